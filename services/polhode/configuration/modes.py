@@ -4,6 +4,7 @@ Other code asks a mode what it needs to know, and never tests its name.
 """
 
 from collections.abc import Callable
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
@@ -22,18 +23,23 @@ from pydantic import (
 from polhode.configuration.gates import GateSettings
 from polhode.configuration.layers import read_toml
 from polhode.core.arc import Arc
+from polhode.core.constants import DAY_S, NOON_S
 from polhode.core.errors import ConfigError, PolhodeError
 from polhode.core.settings import Settings, shipped_folder
 from polhode.formats.names import prediction_digit
 from polhode.solutions.settings import ModeSettings
 
 MODES_FILE = shipped_folder("config") / "modes.toml"
+DAY_H = 24
 _HOUR_S = 3600.0
 _Group = TypeVar("_Group", bound=Settings)
 
 
 class ArcRule(Settings):
-    """The span that is solved for a day, in hours after that day's start."""
+    """The span that is solved for a day, in hours after that day's start.
+
+    For a window that ends before midnight, the 24 hours before its end stand for the day.
+    """
 
     start_h: float
     end_h: float
@@ -48,13 +54,16 @@ class ArcRule(Settings):
             raise ValueError("the arc less its margins must lie within the day, and hold its noon")
         return self
 
-    def of_day(self, mjd: int, interval_s: float) -> Arc:
+    def of_day(self, mjd: int, interval_s: float, end_h: int = DAY_H) -> Arc:
+        """Return the arc of the 24 hours before `end_h`. Its own `mjd` is the day of their middle."""
+        days, middle_s = divmod(end_h * _HOUR_S - NOON_S, DAY_S)
+        start_s, end_s = (middle_s - NOON_S + hours * _HOUR_S for hours in (self.start_h, self.end_h))
         margins_s = self.margins_h[0] * _HOUR_S, self.margins_h[1] * _HOUR_S
-        return Arc(mjd, self.start_h * _HOUR_S, self.end_h * _HOUR_S, interval_s, margins_s)
+        return Arc(mjd + int(days), start_s, end_s, interval_s, margins_s, middle_s)
 
 
 class ModeService(Settings):
-    """When a mode's run happens, in hours after the end of its day, its stations, and its own gates."""
+    """When a mode's run happens, in hours after the end of its day or window, its stations, and its own gates."""
 
     start_h: NonNegativeFloat
     cutoff_h: NonNegativeFloat
@@ -88,13 +97,30 @@ class Mode(Settings):
     name: str = Field(pattern=r"^[a-z]+$")
     description: str
     code: str = Field(pattern=r"^[A-Z]{3}$")
-    prediction_digit: int = Field(ge=1, le=9)
+    prediction_digit: int = Field(ge=0, le=9)
     precedence: int
     scheduled: bool
     urgent: bool
+    every_h: Literal[1, 2, 3, 4, 6, 8, 12, 24] = 24
     arc: ArcRule
     network: ModeSettings
     service: ModeService
+
+    @model_validator(mode="after")
+    def _check_digit(self) -> Self:
+        if self.is_daily != bool(self.prediction_digit):
+            raise ValueError("prediction_digit is 1 to 9 for a daily mode, and 0 for any other")
+        return self
+
+    @property
+    def is_daily(self) -> bool:
+        """Whether its runs are days. Other modes solve windows, and append the prediction to their products."""
+        return self.every_h == DAY_H
+
+    @property
+    def end_hours(self) -> tuple[int, ...]:
+        """The hours of a day at which the service's runs end. The last is 24."""
+        return tuple(range(self.every_h, DAY_H + 1, self.every_h))
 
     @property
     def is_final(self) -> bool:
@@ -112,7 +138,8 @@ def read_modes(path: Path) -> dict[str, Mode]:
             key = ".".join(map(str, (name, *fault["loc"])))
             raise ConfigError(f"{path}: {key}: {fault['msg'].removeprefix('Value error, ')}") from None
     for key in ("code", "prediction_digit", "precedence"):
-        if len({getattr(mode, key) for mode in modes.values()}) < len(modes):
+        values = [getattr(mode, key) for mode in modes.values() if mode.is_daily or key != "prediction_digit"]
+        if len(set(values)) < len(values):
             raise ConfigError(f"{path}: two modes have the same {key}")
     return modes
 
@@ -132,10 +159,20 @@ def mode_named(name: str) -> Mode:
     return MODES[name]
 
 
+def day_and_hour(end: datetime) -> tuple[date, int]:
+    """Return how a job names the window that ends then: its last day, and an hour from 1 to 24."""
+    if end.tzinfo is not None:
+        raise PolhodeError(f"{end.isoformat()}: the end is in GPS time, so it takes no time zone")
+    if end.minute or end.second or end.microsecond:
+        raise PolhodeError(f"{end.isoformat()}: the end must be a whole hour")
+    last_hour = end - timedelta(hours=1)
+    return last_hour.date(), last_hour.hour + 1
+
+
 def mode_of_prediction(file_name: str) -> Mode | None:
     """Return the mode that a prediction's name tells, if it tells one."""
     digit = prediction_digit(file_name)
-    return next((mode for mode in MODES.values() if mode.prediction_digit == digit), None)
+    return next((mode for mode in MODES.values() if mode.is_daily and mode.prediction_digit == digit), None)
 
 
 def with_group_per_mode(defaults_of: Callable[[Mode], Settings]) -> Callable[[type[_Group]], type[_Group]]:

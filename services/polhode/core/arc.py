@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polhode.core.arrays import Floats
-from polhode.core.constants import DAY_S
+from polhode.core.constants import DAY_S, NOON_S
 
 
 @dataclass(frozen=True)
 class Arc:
     """Times are GPS seconds after 00:00 of the day `mjd`, and may be negative or exceed a day.
 
-    Products cover the arc less `margins_s` at its start and its end.
+    Products cover the arc less `margins_s` at its start and its end. Their positions and Earth orientation refer
+    to `reference_s`, which lies within the day `mjd`.
     """
 
     mjd: int
@@ -20,6 +21,7 @@ class Arc:
     end_s: float = DAY_S
     interval_s: float = 30.0
     margins_s: tuple[float, float] = (0.0, 0.0)
+    reference_s: float = NOON_S
 
     def __post_init__(self) -> None:
         if not (self.interval_s > 0 and min(self.margins_s) >= 0 and sum(self.margins_s) < self.length_s):
@@ -41,9 +43,8 @@ class Arc:
     @property
     def published(self) -> "Arc":
         """The part that the products cover."""
-        return Arc(
-            self.mjd, self.start_s + self.margins_s[0], self.end_s - self.margins_s[1], self.interval_s
-        )
+        start_s, end_s = self.start_s + self.margins_s[0], self.end_s - self.margins_s[1]
+        return replace(self, start_s=start_s, end_s=end_s, margins_s=(0.0, 0.0))
 
     def sampled(self, interval_s: float) -> "Arc":
         return replace(self, interval_s=interval_s)

@@ -2,7 +2,15 @@
 
 import typer
 
-from polhode.cli.options import ConfigFiles, Json, ModeChoice, ModeOption, Overrides, config_from, print_json
+from polhode.cli.options import (
+    ConfigFiles,
+    Json,
+    ModeChoice,
+    ModeOrWindowOption,
+    Overrides,
+    config_from,
+    print_json,
+)
 from polhode.configuration.modes import BEST_FIRST
 
 _BEST_MODE = ModeChoice(BEST_FIRST[0].name)
@@ -13,7 +21,7 @@ def register(app: typer.Typer) -> None:
 
 
 def strategy(
-    mode: ModeOption = _BEST_MODE,
+    mode: ModeOrWindowOption = _BEST_MODE,
     config: ConfigFiles = None,
     overrides: Overrides = None,
     as_json: Json = False,

@@ -3,14 +3,14 @@
 import filecmp
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
 from polhode.analysis.anomalies.findings import ProductAnomaly
 from polhode.analysis.anomalies.screen import find_anomalies
 from polhode.configuration.config import Config
-from polhode.configuration.modes import BEST_FIRST, mode_named, mode_of_prediction
+from polhode.configuration.modes import BEST_FIRST, DAY_H, mode_named, mode_of_prediction
 from polhode.core.arc import Arc
 from polhode.core.errors import PolhodeError
 from polhode.core.findings import Findings, satellites_left_out, warned
@@ -45,17 +45,32 @@ Files = Mapping[Kind, Sequence[Path]]
 
 @dataclass(frozen=True)
 class DayJob:
+    """The 24 hours that end `end_h` hours after the start of `day`. A daily mode has only the whole day."""
+
     day: date
     mode: str
     config: Config
+    end_h: int = DAY_H
+
+    def __post_init__(self) -> None:
+        if self.end_h not in ([DAY_H] if mode_named(self.mode).is_daily else range(1, DAY_H + 1)):
+            raise PolhodeError(f"the mode {self.mode} has no run that ends at {self.end_h} h")
+
+    @property
+    def end(self) -> datetime:
+        """In GPS time."""
+        return datetime.combine(self.day, time()) + timedelta(hours=self.end_h)
 
     @property
     def mjd(self) -> int:
-        return mjd_of(self.day)
+        """The day that the arc's times count from, which for an early end is the one before `day`."""
+        return self.arc.mjd
 
     @property
     def arc(self) -> Arc:
-        return mode_named(self.mode).arc.of_day(self.mjd, self.config.preprocess.interval_s)
+        return mode_named(self.mode).arc.of_day(
+            mjd_of(self.day), self.config.preprocess.interval_s, self.end_h
+        )
 
     @property
     def mode_settings(self) -> ModeSettings:

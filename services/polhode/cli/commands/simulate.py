@@ -41,7 +41,7 @@ def simulate(
     since: Annotated[
         date | None,
         typer.Option(
-            parser=day_argument, metavar="DAY", help="Orbits are unbroken from this day, else from the 1st."
+            parser=day_argument, metavar="DAY", help="Days run on unbroken from this one, else from the 1st."
         ),
     ] = None,
     ideal: Annotated[
@@ -50,6 +50,16 @@ def simulate(
     manoeuvre: Annotated[
         list[str] | None, typer.Option(metavar="PRN", help="Push it by 5 cm/s at 14:00.")
     ] = None,
+    burn: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PRN,TIME[,M_S[,SECONDS]]",
+            help="A manoeuvre that later days go on from, as in G05,2020-01-02T11:22. Give it to each day.",
+        ),
+    ] = None,
+    hourly: Annotated[
+        bool, typer.Option("--hourly", help="Also write the files of each hour, in hourly/.")
+    ] = False,
     move_station: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Put it 20 cm off the frame.")
     ] = None,
@@ -73,12 +83,15 @@ def simulate(
     """
     if bool(orbit) != bool(antex) or (biases and not orbit):
         raise typer.BadParameter("--orbit and --antex go together, and --biases with them")
+    from polhode.solutions.simulation.burns import Burn
     from polhode.solutions.simulation.day import simulate_day
+    from polhode.solutions.simulation.hourly import write_hourly
     from polhode.solutions.simulation.real_sky import RealFiles
     from polhode.solutions.simulation.scenario import Faults
 
     config = config_from(config_files, overrides)
-    faults = Faults(tuple(manoeuvre or ()), tuple(move_station or ()), tuple(slippy_station or ()))
+    burns = tuple(map(Burn.from_text, burn or ()))
+    faults = Faults(tuple(manoeuvre or ()), tuple(move_station or ()), tuple(slippy_station or ()), burns)
     with progress() as report:
         result = simulate_day(
             day,
@@ -96,6 +109,9 @@ def simulate(
             real=RealFiles(orbit, antex, tuple(biases or ())) if orbit and antex else None,
             ideal=ideal,
         )
+        if hourly:
+            report("cutting the hourly files")
+            write_hourly(result.inputs, day, out / "hourly")
     print_warnings(result.warnings)
     if as_json:
         print_json(vars(result) | {"inputs": str(result.inputs), "truth": str(result.truth)})

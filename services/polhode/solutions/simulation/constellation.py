@@ -1,5 +1,6 @@
 """The simulated satellites: their vehicles, true orbits, clocks and signal biases."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -17,7 +18,13 @@ from polhode.orbits.integrator import PiecewisePath
 from polhode.orbits.settings import ForceSettings
 from polhode.orbits.vehicles import Vehicle
 from polhode.solutions.simulation import mismodelling
-from polhode.solutions.simulation.scenario import MANOEUVRE_ALONG_TRACK_M_S, MANOEUVRE_TIME_S, Scenario
+from polhode.solutions.simulation.burns import Burn
+from polhode.solutions.simulation.scenario import (
+    MANOEUVRE_ALONG_TRACK_M_S,
+    MANOEUVRE_TIME_S,
+    Faults,
+    Scenario,
+)
 
 _CLOCK_WALK = 3e-12  # s/√s: a rubidium clock's white frequency noise
 _ECOM_SIZE_M_S2 = 1e-9  # of a term that the settings leave free
@@ -26,6 +33,7 @@ _ECCENTRICITY_SPAN = 0.015  # within a shell
 _SHELL_STEP_RAD = 0.2  # keeps apart the satellites of shells that share their planes
 _GEOSYNCHRONOUS_LONGITUDES_DEG = (95.0, 125.0)  # where those orbits cross the equator: they serve East Asia
 _PUSH_INTERVAL_S = 1200.0  # so short that the kinks of the orbit stay far below an SP3 file's millimetre
+_FIRST_PULSE_S = 1e-3  # an arc has no pulse at its very start
 
 _CHANNELS = (1, -4, 5, 6, -2, -7, 0, -1, 4, -3, 3, 2)  # each serves two satellites on opposite sides
 
@@ -95,20 +103,32 @@ def _parameters(scenario: Scenario, model: OrbitModel, state: Floats) -> Floats:
     return parameters
 
 
+def _thrusts(scenario: Scenario) -> Iterator[tuple[str, float, float]]:
+    """Yield the satellite, the time and the size of each along-track pulse of the day."""
+    for satellite in scenario.faults.manoeuvres:
+        yield satellite, MANOEUVRE_TIME_S, MANOEUVRE_ALONG_TRACK_M_S
+    for burn in scenario.faults.burns:
+        times_s, size_m_s = burn.pulses(scenario.mjd)
+        for t_s in times_s[(times_s >= 0) & (times_s < DAY_S)].tolist():
+            yield burn.satellite, max(t_s, _FIRST_PULSE_S), size_m_s
+
+
 def _fly(
     scenario: Scenario, earth: EarthModel, vehicles: tuple[Vehicle, ...], state: Floats
 ) -> PiecewisePath:
     """Integrate a day. The force that the solver lacks acts as a small pulse every twenty minutes."""
     pushes_s = () if scenario.ideal else np.arange(_PUSH_INTERVAL_S / 2, DAY_S, _PUSH_INTERVAL_S).tolist()
-    forces = scenario.forces.model_copy(update={"pulse_times_s": (*pushes_s, MANOEUVRE_TIME_S)})
+    thrusts = list(_thrusts(scenario))
+    times_s = (*pushes_s, MANOEUVRE_TIME_S, *(t_s for _, t_s, _ in thrusts))
+    forces = scenario.forces.model_copy(update={"pulse_times_s": times_s})
     model = OrbitModel(earth, scenario.arc, vehicles, forces)
     parameters = _parameters(scenario, model, state)
     pushed = np.isin(model.pulse_times_s, pushes_s)[:, None]
     for row, vehicle in enumerate(vehicles):
         force_m_s2 = mismodelling.force_m_s2(scenario, vehicle.prn, model.pulse_times_s)
         pulses_m_s = force_m_s2 * _PUSH_INTERVAL_S * pushed
-        if vehicle.prn in scenario.faults.manoeuvres:
-            pulses_m_s[model.pulse_times_s == MANOEUVRE_TIME_S, 1] += MANOEUVRE_ALONG_TRACK_M_S
+        for satellite, t_s, size_m_s in thrusts:
+            pulses_m_s[model.pulse_times_s == t_s, 1] += size_m_s * (satellite == vehicle.prn)
         parameters[row, PULSES] = pulses_m_s.ravel()
     return model.propagate(parameters, [0.0], partials=False).arc
 
@@ -122,23 +142,30 @@ def _state_at_start(
     earth: EarthSettings,
     forces: str,
     ideal: bool,
+    burns: tuple[Burn, ...],
 ) -> Floats:
     """Return the states (S, 6) at 00:00. The cache makes a series of days cost one day each."""
     letters, settings = (
         "".join(system.letter for system in systems),
         ForceSettings.model_validate_json(forces),
     )
-    day_before = Scenario(mjd - 1, first_mjd, seed, letters, DAY_S, forces=settings, ideal=ideal)
+    day_before = Scenario(
+        mjd - 1, first_mjd, seed, letters, DAY_S, Faults(burns=burns), forces=settings, ideal=ideal
+    )
     vehicles = make_vehicles(letters)
     if mjd == first_mjd:
         return np.array([_initial_state(day_before, vehicle.prn) for vehicle in vehicles])
-    state = _state_at_start(mjd - 1, first_mjd, seed, systems, earth, forces, ideal)
+    state = _state_at_start(mjd - 1, first_mjd, seed, systems, earth, forces, ideal, _begun(burns, mjd - 1))
     path, end_s = _fly(day_before, EarthModel.default(earth, mjd), vehicles, state), np.array([DAY_S])
     return np.hstack([path.at(end_s)[0], path.at(end_s, rate=True)[0]])
 
 
+def _begun(burns: tuple[Burn, ...], mjd: int) -> tuple[Burn, ...]:
+    return tuple(burn for burn in burns if burn.pulses(mjd)[0][0] < 0)
+
+
 def true_orbits(scenario: Scenario, earth: EarthModel, vehicles: tuple[Vehicle, ...]) -> PiecewisePath:
-    """Return the GCRS orbits of the day. A manoeuvre is not carried over into the next."""
+    """Return the GCRS orbits of the day. Of the days before it, the burns count, and no other fault."""
     lasting = (
         scenario.first_mjd,
         scenario.seed,
@@ -148,7 +175,7 @@ def true_orbits(scenario: Scenario, earth: EarthModel, vehicles: tuple[Vehicle, 
         scenario.ideal,
     )
     for mjd in range(scenario.first_mjd, scenario.mjd + 1):  # in order, so that the recursion stays shallow
-        state = _state_at_start(mjd, *lasting)
+        state = _state_at_start(mjd, *lasting, _begun(scenario.faults.burns, mjd))
     return _fly(scenario, earth, vehicles, state)
 
 
@@ -164,9 +191,8 @@ def true_clocks_s(scenario: Scenario, vehicles: tuple[Vehicle, ...], lines: Floa
     columns = []
     for vehicle, (offset_s, drift) in zip(vehicles, lines, strict=True):
         walk_s = scenario.random_walk(scenario.daily("clock", vehicle.prn), _CLOCK_WALK)
-        elapsed_s = (scenario.mjd - scenario.first_mjd) * DAY_S + scenario.t_s
         columns.append(
-            offset_s + drift * elapsed_s + walk_s - walk_s[-1] * scenario.t_s / scenario.arc.length_s
+            offset_s + drift * scenario.elapsed_s + walk_s - walk_s[-1] * scenario.t_s / scenario.arc.length_s
         )
     return np.column_stack(columns)
 

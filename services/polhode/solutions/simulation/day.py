@@ -27,7 +27,7 @@ from polhode.orbits.vehicles import Vehicle
 from polhode.signals.antennas import AntennaCatalogue
 from polhode.signals.model import SatelliteStates
 from polhode.signals.settings import ModelSettings
-from polhode.solutions.simulation import constellation, inputs, truth
+from polhode.solutions.simulation import broadcast, constellation, inputs, truth
 from polhode.solutions.simulation.band_offsets import satellite_offsets_m
 from polhode.solutions.simulation.network import SimulatedStation, make_station, station_name
 from polhode.solutions.simulation.real_sky import RealFiles, RealSky
@@ -66,7 +66,7 @@ def simulate_day(
 ) -> SimulatedDay:
     """Write a day. A seed has the same stations and satellites on every day.
 
-    Its orbits are unbroken from `since` on, which by default is the first day of the month. With `real`,
+    The days are one unbroken world from `since` on, which by default is the first day of the month. With `real`,
     the satellites are those of a published orbit. An `ideal` day has no multipath, and no force or delay that
     the solver does not model.
     """
@@ -109,6 +109,11 @@ def _spelt_out(faults: Faults) -> Faults:
         satellite_ids(faults.manoeuvres),
         station_ids(faults.moved_stations),
         station_ids(faults.slippy_stations),
+        tuple(
+            replace(burn, satellite=name)
+            for burn in sorted(faults.burns, key=lambda burn: burn.time)
+            for name in satellite_ids([burn.satellite])
+        ),
     )
 
 
@@ -125,12 +130,18 @@ def _check(scenario: Scenario, stations: int) -> None:
         raise PolhodeError(
             f"the orbits have to start on the day, or at most {_LONGEST_SERIES_DAYS} days before it"
         )
+    for burn in scenario.faults.burns:
+        if burn.pulses(scenario.first_mjd)[0][0] < 0:
+            raise PolhodeError(
+                f"the burn of {burn.satellite} begins before the orbits do, on {day_of(scenario.first_mjd)}: "
+                "give every day an earlier --since"
+            )
 
 
 def _check_names(scenario: Scenario, result: SimulatedDay) -> None:
     faults = scenario.faults
     for asked, known in (
-        (faults.manoeuvres, result.satellites),
+        ((*faults.manoeuvres, *(burn.satellite for burn in faults.burns)), result.satellites),
         (faults.moved_stations + faults.slippy_stations, result.stations),
     ):
         if unknown := [name for name in asked if name not in known]:
@@ -180,7 +191,7 @@ def _write_inputs(
         inputs.write_tables(result.inputs, scenario, sky, stations)
     progress("writing the tables and the broadcast message")
     inputs.write_a_priori_eop(result.inputs, scenario, earth)
-    inputs.write_broadcast(result.inputs, scenario, earth, sky, orbits)
+    broadcast.write_broadcast(result.inputs, scenario, earth, sky, orbits)
     return sky, stations
 
 
@@ -196,10 +207,12 @@ def _observe(
         scenario.mjd, scenario.t_s, np.array([s.frame_m for s in stations]), [s.loading for s in stations]
     )
 
+    sky_before = _sky_before(scenario, sky)
+
     def observe(index: int) -> StationTruth:
         if index % 10 == 0:
             progress(f"observing at station {index + 1} of {len(stations)}")
-        file, known = record_day(scenario, sky, stations[index], displacement_m[:, index])
+        file, known = record_day(scenario, sky, stations[index], displacement_m[:, index], sky_before)
         write_obs(result.inputs / _observation_name(scenario, stations[index].name), file)
         return known
 
@@ -207,6 +220,16 @@ def _observe(
     progress("writing the truth")
     truth.write_products(result.truth, scenario, earth, sky, stations, truths)
     truth.write_lists(result.truth, scenario, stations, truths)
+
+
+def _sky_before(scenario: Scenario, sky: SimulatedSky) -> SimulatedSky | None:
+    """Return the sky of the day before, under which the passes that cross midnight began."""
+    if not (before := scenario.day_before):
+        return None
+    earth = _true_earth(before)
+    orbits = constellation.true_orbits(before, earth, sky.vehicles)
+    clock_s = constellation.true_clocks_s(before, sky.vehicles)
+    return _sky(before, earth, sky.vehicles, orbits, sky.antennas, clock_s)
 
 
 def _true_earth(scenario: Scenario) -> EarthModel:

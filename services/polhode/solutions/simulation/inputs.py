@@ -9,11 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from polhode.core.arrays import Floats
-from polhode.core.constants import DAY_S, MAS_RAD, SPEED_OF_LIGHT_M_S
-from polhode.core.geometry import radial_along_cross
+from polhode.core.constants import DAY_S, MAS_RAD
 from polhode.core.systems import SYSTEMS, reference_system, system_of
 from polhode.core.time import day_of, epochs_at
-from polhode.core.timescales import gps_minus_utc_s
 from polhode.earth.eop import selected
 from polhode.earth.model import EarthModel
 from polhode.formats.antex import Antenna, Antex, PhaseCentre
@@ -21,7 +19,6 @@ from polhode.formats.bias import Bias, BiasFile, write_bias
 from polhode.formats.blq import Blq, write_blq
 from polhode.formats.cmc import CmcTable, write_cmc
 from polhode.formats.eop import write_eop
-from polhode.formats.rinex_nav import NavFile, write_nav
 from polhode.formats.sinex_records import (
     POSITION_TYPES,
     VELOCITY_TYPES,
@@ -34,9 +31,6 @@ from polhode.formats.sinex_records import (
     SinexSite,
 )
 from polhode.formats.sinex_writer import write_sinex
-from polhode.orbits.broadcast_fit import fit_broadcast, with_group_delay
-from polhode.orbits.frames import to_itrs
-from polhode.orbits.integrator import PiecewisePath
 from polhode.orbits.vehicles import Vehicle
 from polhode.solutions.simulation.network import ANTENNA_TYPES, FRAME_MJD, SimulatedStation
 from polhode.solutions.simulation.real_sky import RealSky
@@ -45,9 +39,6 @@ from polhode.solutions.simulation.scenario import Scenario
 
 AGENCY = "SIM"
 POLE_ERROR_MAS = (0.8, -0.6)
-_ORBIT_ERROR_M = 1 / np.sqrt(6)  # of each axis's constant and once-per-revolution part: a metre in all
-_CLOCK_ERROR_S = 1e-9
-_REVOLUTION_RAD_S = 4 * np.pi / 86_164  # of that part, in every system: twice a sidereal day
 _EOP_DAYS = 10
 # x, y, and z on each band, rounded from a satellite of the block in igs14.atx. Other blocks get a random z.
 _OFFSETS_M = {
@@ -164,24 +155,3 @@ def write_a_priori_eop(folder: Path, scenario: Scenario, earth: EarthModel) -> N
     x_rad, y_rad = np.multiply(POLE_ERROR_MAS, MAS_RAD)
     moved = replace(eop, xp_rad=eop.xp_rad + x_rad, yp_rad=eop.yp_rad + y_rad)
     write_eop(folder / f"eop_{day_of(scenario.mjd):%Y%j}.txt", moved, "Simulated: the pole is 1 mas off")
-
-
-def write_broadcast(
-    folder: Path, scenario: Scenario, earth: EarthModel, sky: SimulatedSky, orbits: PiecewisePath | RealSky
-) -> None:
-    t_s, satellites = scenario.arc.sampled(300).t_s, sky.states.satellites
-    draws = np.array([scenario.daily("broadcast", name).normal(size=10) for name in satellites])
-    angle = _REVOLUTION_RAD_S * t_s
-    basis = np.column_stack([np.ones(len(t_s)), np.cos(angle), np.sin(angle)])
-    error_m = _ORBIT_ERROR_M * np.einsum("tk,sak->tsa", basis, draws[:, :9].reshape(-1, 3, 3))
-    axes = radial_along_cross(orbits.at(t_s), orbits.at(t_s, rate=True))
-    position_m = to_itrs(earth, scenario.mjd, t_s, orbits.at(t_s) + np.einsum("tsa,tsax->tsx", error_m, axes))
-    clock_s = np.column_stack([np.interp(t_s, scenario.t_s, clock) for clock in sky.states.clock_s.T])
-    channels = {vehicle.prn: vehicle.channel for vehicle in sky.vehicles if vehicle.channel is not None}
-    records = fit_broadcast(
-        satellites, scenario.mjd, t_s, position_m, clock_s + _CLOCK_ERROR_S * draws[:, 9], channels
-    )
-    group_delay_s = dict(zip(satellites, sky.signals.code_bias_m[0] / SPEED_OF_LIGHT_M_S, strict=True))
-    records = [with_group_delay(record, group_delay_s[record.satellite]) for record in records]
-    name = f"BRDC00{AGENCY}_R_{day_of(scenario.mjd):%Y%j}0000_01D_MN.rnx.gz"
-    write_nav(folder / name, NavFile(records, leap_seconds=int(gps_minus_utc_s(scenario.mjd))))

@@ -116,14 +116,20 @@ def _satellite_pattern_m(scenario: Scenario, satellites: Sequence[str], rays: Ra
 
 def _air_m(scenario: Scenario, station: SimulatedStation, rays: Rays, mapping: Gmf) -> Floats:
     """A frozen layer of eddies drifts past, and the mapping is off. Neither changes the true zenith delay."""
-    rng, sine = scenario.daily("turbulence", station.name), rays.local[2].astype(float)
-    overhead_m = rng.normal(0, _WIND_M_S, (2, 1)) * scenario.t_s
+    rng, sine = scenario.first_day.daily("turbulence", station.name), rays.local[2].astype(float)
+    overhead_m = rng.normal(0, _WIND_M_S, (2, 1)) * scenario.elapsed_s
     pierced_m = overhead_m[:, rays.epoch] + _TURBULENCE_HEIGHT_M * rays.local[:2] / sine
     field = _field(rng, np.hstack([pierced_m, overhead_m], dtype=np.float32), _EDDY_SIZES_M)
     slanted, overhead = np.split(field, [len(sine)])
     wet = mapping.wet(sine)
     eddies_m = _TURBULENCE_M * _site_factor(rng, station) * (slanted - overhead[rays.epoch]) * wet
-    return np.asarray(eddies_m + rng.normal(0, _MAPPING_ERROR_M) * (wet - mapping.hydrostatic(sine)))
+    first_m = rng.normal(0, _MAPPING_ERROR_M)
+
+    def mismapped_m(day: Scenario) -> Floats:
+        drawn_m = day.daily("mapping", station.name).normal(0, _MAPPING_ERROR_M)
+        return np.full(len(day.t_s), drawn_m if day.day_before else first_m)
+
+    return np.asarray(eddies_m + scenario.joined(mismapped_m)[rays.epoch] * (wet - mapping.hydrostatic(sine)))
 
 
 def _site_factor(rng: np.random.Generator, station: SimulatedStation) -> float:

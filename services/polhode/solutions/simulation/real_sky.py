@@ -40,7 +40,7 @@ class RealSky:
     """The GPS satellites that have an orbit all day, clock values and an antenna. `left_out` has the others."""
 
     def __init__(self, scenario: Scenario, earth: EarthModel, files: RealFiles) -> None:
-        if scenario.systems != GPS.letter or scenario.faults.manoeuvres:
+        if scenario.systems != GPS.letter or scenario.faults.manoeuvres or scenario.faults.burns:
             raise PolhodeError("a real orbit is simulated for GPS alone, and with no planted manoeuvre")
         self.files = files
         self._arc, self._earth, self._sp3 = scenario.arc, earth, read_sp3(files.orbit)

@@ -72,14 +72,24 @@ class StationTruth:
     outliers: int
 
 
+@dataclass(frozen=True)
+class _Counts:
+    """What the phase of each observation (n,) has gathered: the integers (2, n), wind-up, and hidden clock jumps."""
+
+    cycles: Ints
+    wind_up_cycles: Floats
+    hidden_s: Floats
+
+
 def record_day(
-    scenario: Scenario, sky: SimulatedSky, station: SimulatedStation, displacement_m: Floats
+    scenario: Scenario,
+    sky: SimulatedSky,
+    station: SimulatedStation,
+    displacement_m: Floats,
+    sky_before: SimulatedSky | None,
 ) -> tuple[ObsFile, StationTruth]:
     t_s, states, signals = scenario.t_s, sky.states, sky.signals
-    sight = states.position_m - station.position_m
-    seen = sight @ east_north_up(station.position_m)[2] > np.sin(np.radians(_MASK_DEG)) * np.linalg.norm(
-        sight, axis=2
-    )
+    seen = _seen(sky, station)
     satellite, epoch = np.nonzero(seen.T)
     clock_s, hidden_s = _clock_s(scenario, station)
     calibrations = {
@@ -94,7 +104,9 @@ def record_day(
     air, frequency_hz = station_air(scenario, station), signals.frequency_hz[:, satellite]
     common_m = ranges.total_m + air.delay_m(epoch, ranges.local)
     common_m += SPEED_OF_LIGHT_M_S * (clock_s[epoch] - states.clock_s[epoch, satellite])
-    tec_tecu = slant_tec_tecu(station.position_m, ranges.line_of_sight, t_s[epoch], sky.sun_m[epoch])
+    tec_tecu = slant_tec_tecu(
+        station.position_m, ranges.line_of_sight, scenario.elapsed_s[epoch], sky.sun_m[epoch]
+    )
     ionosphere_m = delay_m(tec_tecu, frequency_hz)
     code_bias_m, phase_bias_cycles = _biases(scenario, sky, station)
     phase_noise_m, code_noise_m, outliers = _noise_m(
@@ -106,18 +118,68 @@ def record_day(
     )
     phase_more_m, code_more_m = _by_band_m(scenario, sky, station, rays, air)
     cycles, starts, lock_lost, slips = _ambiguities(scenario, station, states.satellites, seen)
+    counts = _Counts(cycles, ranges.wind_up_cycles, hidden_s[epoch])
+    if sky_before and (before := scenario.day_before):
+        counts = _carried_on(counts, seen, *_last_counts(before, sky_before, station))
 
     along_t = field_along_ray_t(scenario.mjd, station.position_m, ranges.line_of_sight)
     second_order_m = code_delay_m(tec_tecu, along_t, frequency_hz) * scenario.model.second_order_ionosphere
     code_m = common_m + ionosphere_m + second_order_m + code_bias_m[:, satellite] + code_noise_m + code_more_m
     phase_m = common_m - ionosphere_m + PHASE_SHARE * second_order_m + phase_noise_m + phase_more_m
-    phase_m -= SPEED_OF_LIGHT_M_S * hidden_s[epoch]
-    phase_cycles = phase_m * frequency_hz / SPEED_OF_LIGHT_M_S + ranges.wind_up_cycles
-    phase_cycles += phase_bias_cycles[:, satellite] + cycles
-    passes = _passes(states.satellites, satellite, t_s[epoch], cycles, starts)
+    phase_m -= SPEED_OF_LIGHT_M_S * counts.hidden_s
+    phase_cycles = phase_m * frequency_hz / SPEED_OF_LIGHT_M_S + counts.wind_up_cycles
+    phase_cycles += phase_bias_cycles[:, satellite] + counts.cycles
+    passes = _passes(states.satellites, satellite, t_s[epoch], counts.cycles, starts)
     c1_m = code_m[0] + signals.c1_minus_p1_m[satellite] * scenario.model.code_biases
     file = _as_file(scenario, sky, station, seen, np.vstack([c1_m, code_m, phase_cycles]), lock_lost)
     return file, StationTruth(clock_s, air, passes, slips, outliers)
+
+
+def _seen(sky: SimulatedSky, station: SimulatedStation) -> Bools:
+    sight, up = sky.states.position_m - station.position_m, east_north_up(station.position_m)[2]
+    return np.asarray(sight @ up > np.sin(np.radians(_MASK_DEG)) * np.linalg.norm(sight, axis=2))
+
+
+def _last_counts(scenario: Scenario, sky: SimulatedSky, station: SimulatedStation) -> tuple[Ints, _Counts]:
+    """Return the satellites in view at a day's last epoch, and their counts."""
+    seen = _seen(sky, station)
+    satellite, epoch = np.nonzero(seen.T)
+    clock_s, hidden_s = _clock_s(scenario, station)
+    site = GroundSite(station.position_m, np.zeros((len(seen), 3)), {})
+    receiver = ground_receiver(site, station.eccentricity_enu_m, -clock_s)
+    rows = seen[-1, satellite]
+    ranges = compute_ranges(sky.states, receiver, epoch[rows], satellite[rows], scenario.model)
+    cycles, *_ = _ambiguities(scenario, station, sky.states.satellites, seen)
+    last = epoch == len(seen) - 1
+    return satellite[last], _Counts(cycles[:, last], ranges.wind_up_cycles[last[rows]], hidden_s[epoch[last]])
+
+
+def _carried_on(counts: _Counts, seen: Bools, satellites: Ints, last: _Counts) -> _Counts:
+    """Let each pass that crosses midnight go on from the `last` counts of the day before."""
+    satellite, epoch = np.nonzero(seen.T)
+    stretch = np.cumsum(_acquired(seen, True))
+    cycles, wind_up_cycles, hidden_s = (
+        counts.cycles.copy(),
+        counts.wind_up_cycles.copy(),
+        counts.hidden_s.copy(),
+    )
+    for first in np.flatnonzero((epoch == 0) & np.isin(satellite, satellites)):
+        rows, own = stretch == stretch[first], np.searchsorted(satellites, satellite[first])
+        cycles[:, rows] += (last.cycles[:, own] - cycles[:, first])[:, None]
+        wind_up_cycles[rows] += np.rint(last.wind_up_cycles[own] - wind_up_cycles[first])
+        hidden_s[rows] += last.hidden_s[own]
+    return _Counts(cycles, wind_up_cycles, hidden_s)
+
+
+def _acquired(seen: Bools, later_day: bool) -> Bools:
+    """Mark the observations (n,) that start with new integers: a satellite's first, and each rise.
+
+    On all days but the first, so does noon for a satellite that never sets. No pass then crosses two
+    midnights, and a day needs only the one before it.
+    """
+    acquired = seen & ~np.vstack([np.zeros_like(seen[:1]), seen[:-1]])
+    acquired[len(seen) // 2] |= seen.all(0) & later_day
+    return np.asarray(acquired.T[seen.T])
 
 
 def _by_band_m(
@@ -148,14 +210,29 @@ def _passes(
 
 
 def _clock_s(scenario: Scenario, station: SimulatedStation) -> tuple[Floats, Floats]:
-    """Return the clock, and the part of its jumps that does not show in the phase."""
-    rng = scenario.daily("clock", station.name)
-    clock_s = rng.normal(0, 2e-7) + scenario.random_walk(rng, _CLOCK_WALK)
+    """Return the clock, and those of its jumps since the day before that do not show in the phase."""
+    clock_s = _free_clock_s(scenario, station)
     if station.clock_kind == "steered":
         return clock_s, np.zeros(len(clock_s))
-    clock_s += rng.choice([-1, 1]) * rng.uniform(3e-8, 1e-7) * scenario.t_s
-    jumps_s = -np.rint(clock_s / 1e-3) * 1e-3
-    return clock_s + jumps_s, jumps_s * (station.clock_kind == "code jumps")
+    jumps_s = _jumps_s(clock_s)
+    earlier_s = _jumps_s(_free_clock_s(before, station))[-1] if (before := scenario.day_before) else 0.0
+    return clock_s + jumps_s, (jumps_s - earlier_s) * (station.clock_kind == "code jumps")
+
+
+def _jumps_s(clock_s: Floats) -> Floats:
+    return np.asarray(-np.rint(clock_s / 1e-3) * 1e-3)
+
+
+def _free_clock_s(scenario: Scenario, station: SimulatedStation) -> Floats:
+    """Return the clock without its jumps. One that is not steered keeps the drift of the first day."""
+
+    def drawn(day: Scenario) -> tuple[Floats, float]:
+        rng = day.daily("clock", station.name)
+        wander_s = rng.normal(0, 2e-7) + day.random_walk(rng, _CLOCK_WALK)
+        return wander_s, rng.choice([-1, 1]) * rng.uniform(3e-8, 1e-7)
+
+    drift = 0.0 if station.clock_kind == "steered" else drawn(scenario.first_day)[1]
+    return scenario.joined(lambda day: drawn(day)[0]) + drift * scenario.elapsed_s
 
 
 def _biases(scenario: Scenario, sky: SimulatedSky, station: SimulatedStation) -> tuple[Floats, Floats]:
@@ -220,7 +297,8 @@ def _ambiguities(
 
     Half of the slips are small ones that one of the usual combinations hides, and a third are flagged.
     """
-    rising = (seen & ~np.vstack([np.zeros_like(seen[:1]), seen[:-1]])).T[seen.T]
+    rising = _acquired(seen, scenario.day_before is not None)
+    relocked = rising & ~_acquired(seen, False)
     (chance, kind, flag), integers = _by_system(
         scenario.daily("ambiguities", station.name),
         satellites,
@@ -240,7 +318,7 @@ def _ambiguities(
         choice, sign = int(kind[row] * 2 * len(_SMALL_SLIPS)), 1 if drawn[0, row] > 0 else -1
         step = _SMALL_SLIPS[choice] if choice < len(_SMALL_SLIPS) else drawn[:, row] % 200 + 1
         cycles[:, number] = cycles[:, number - 1] + sign * step
-    return cycles[:, np.cumsum(rising | slip) - 1], starts, slip & (flag < 1 / 3), int(slip.sum())
+    return cycles[:, np.cumsum(rising | slip) - 1], starts, relocked | slip & (flag < 1 / 3), int(slip.sum())
 
 
 def recorded_types(system: System) -> tuple[str, ...]:

@@ -1,15 +1,18 @@
 """What is to be simulated, and the random numbers that go with it."""
 
 import zlib
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from polhode.core.arc import Arc
 from polhode.core.arrays import Floats
+from polhode.core.constants import DAY_S
 from polhode.earth.settings import EarthSettings
 from polhode.orbits.settings import ForceSettings
 from polhode.signals.settings import ModelSettings
+from polhode.solutions.simulation.burns import Burn
 
 MANOEUVRE_TIME_S = 50_400.0
 MANOEUVRE_ALONG_TRACK_M_S = 0.05
@@ -19,16 +22,20 @@ SLIPPY_INTERVAL_S = 240.0  # the mean time between slips, on each satellite
 
 @dataclass(frozen=True)
 class Faults:
-    """Satellites that manoeuvre, stations that are not where the frame says, and stations full of slips."""
+    """Satellites that manoeuvre, stations that are not where the frame says, and stations full of slips.
+
+    `manoeuvres` belong to the one day. `burns` have a date, and later days go on from the orbit that they leave.
+    """
 
     manoeuvres: tuple[str, ...] = ()
     moved_stations: tuple[str, ...] = ()
     slippy_stations: tuple[str, ...] = ()
+    burns: tuple[Burn, ...] = ()
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """The orbits start on `first_mjd`, and are carried on to `mjd`. An `ideal` day has no mismodelling."""
+    """The world starts on `first_mjd`, and is carried on to `mjd`. An `ideal` day has no mismodelling."""
 
     mjd: int
     first_mjd: int
@@ -49,6 +56,32 @@ class Scenario:
     @property
     def t_s(self) -> Floats:
         return self.arc.t_s[:-1]
+
+    @property
+    def elapsed_s(self) -> Floats:
+        """The epochs, counted from the start of the first day."""
+        return (self.mjd - self.first_mjd) * DAY_S + self.t_s
+
+    @property
+    def first_day(self) -> "Scenario":
+        return replace(self, mjd=self.first_mjd)
+
+    @property
+    def day_before(self) -> "Scenario | None":
+        if self.mjd == self.first_mjd:
+            return None
+        return replace(self, mjd=self.mjd - 1, faults=replace(self.faults, manoeuvres=()))
+
+    def joined(self, series_of: "Callable[[Scenario], Floats]") -> Floats:
+        """Return a series (T, ...) that each day draws anew, tilted to start where the day before ended.
+
+        Its end stays as drawn. So a day needs only the one before it, and a random walk does not stray for good.
+        """
+        series = series_of(self)
+        if not (before := self.day_before):
+            return series
+        gap = series_of(before)[-1] - series[0]
+        return np.asarray(series + np.multiply.outer(np.linspace(1, 0, len(series)), gap))
 
     def lasting(self, *purpose: str) -> np.random.Generator:
         """Return random numbers that are the same on every day.

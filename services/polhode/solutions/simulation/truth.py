@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 
 import numpy as np
 
 from polhode.core.constants import DAY_S, NOON_S
-from polhode.core.time import day_of, epochs_at
+from polhode.core.time import day_of, epochs_at, seconds_since
 from polhode.earth.model import EarthModel
 from polhode.formats.clock import Clocks, write_clock
 from polhode.formats.erp import Erp, write_erp
@@ -45,7 +45,7 @@ def write_products(
     orbits = Sp3(
         epochs[some], "GPS", states.satellites, states.position_m[some], states.clock_s[some], "ITRF", AGENCY
     )
-    write_sp3(path(step_s, "ORB"), signed(orbits))
+    write_sp3(path(step_s, "ORB"), signed(_with_burns_flagged(orbits, scenario, step_s)))
     station_s = np.column_stack([truth.clock_s for truth in truths])
     clocks = Clocks(
         epochs,
@@ -70,7 +70,7 @@ def write_products(
     delays = Troposphere(
         names,
         epochs[some],
-        wet_m + [truth.air.hydrostatic_m for truth in truths],
+        wet_m + np.column_stack([truth.air.hydrostatic_m[some] for truth in truths]),
         wet_m=wet_m,
         north_gradient_m=north_m,
         east_gradient_m=east_m,
@@ -80,6 +80,16 @@ def write_products(
         station_setups={station.name: _setup(station) for station in stations},
     )
     write_tro(path(step_s, "TRO"), delays)
+
+
+def _with_burns_flagged(orbits: Sp3, scenario: Scenario, step_s: float) -> Sp3:
+    """SP3's flag marks the first epoch after a manoeuvre."""
+    t_s = seconds_since(scenario.mjd, orbits.epochs)
+    flags = np.zeros(orbits.position_m.shape[:2], bool)
+    for burn in scenario.faults.burns:
+        after_s = t_s - burn.middle_s(scenario.mjd)
+        flags[(after_s > 0) & (after_s <= step_s), orbits.satellites.index(burn.satellite)] = True
+    return replace(orbits, manoeuvre=flags) if flags.any() else orbits
 
 
 def _setup(station: SimulatedStation) -> StationSetup:
@@ -100,6 +110,7 @@ def write_lists(
     move = {"east_north_up_m": planted.MOVE_EAST_NORTH_UP_M}
     faults = {
         "manoeuvres": dict.fromkeys(scenario.faults.manoeuvres, manoeuvre),
+        "burns": [asdict(burn) | {"time": burn.time.isoformat()} for burn in scenario.faults.burns],
         "moved_stations": dict.fromkeys(scenario.faults.moved_stations, move),
         "slippy_stations": scenario.faults.slippy_stations,
         "clock_jumps": {s.name: s.clock_kind for s in stations if s.clock_kind != "steered"},

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from polhode.core.constants import ARCSEC_RAD, MAS_RAD, SPEED_OF_LIGHT_M_S
 from polhode.core.timescales import to_gps
-from polhode.core.version import package_version
+from polhode.core.version import VERSION
 from polhode.formats.bias import read_bias
 from polhode.formats.clock import read_clock
 from polhode.formats.erp import read_erp
@@ -38,7 +38,7 @@ def assert_others_read_the_same(*paths, signed=True):
     orekit = read_by_orekit(*(path for path in paths if path.suffix.upper() in checks))
     checks |= {".ERP": _erp, ".TRO": _troposphere, ".OBX": _attitude}
     for path in paths:
-        assert not signed or f"polhode {package_version()}+g" in path.read_text()[:4000], path
+        assert not signed or f"polhode {VERSION}+g" in path.read_text()[:4000], path
         with warnings.catch_warnings(action="ignore"):
             checks[path.suffix.upper()](path, orekit.get(path))
     return orekit

@@ -12,6 +12,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
+VERSION = "0.2.0"  # the build reads it from here, so a checkout needs no new installation when it changes
 STAMP_NAME = "commit.txt"  # beside this file, in a wheel or an sdist
 _PLACE_IN_CHECKOUT = "services/polhode/core/version.py"
 _SHIPPED = ("services", "worker", "scheduler", "config", "migrations", "pyproject.toml")
@@ -30,10 +31,6 @@ class Commit:
         return self.id[:digits] + ".dirty" * self.dirty
 
 
-def package_version() -> str:
-    return metadata.version("polhode")
-
-
 @cache
 def commit() -> Commit | None:
     """Return the commit of the running code, or None if nothing tells it."""
@@ -42,9 +39,9 @@ def commit() -> Commit | None:
 
 @cache
 def code_version() -> str:
-    """Return a version such as `0.1.0+g0123456789ab`, `0.1.0+g0123456789ab.dirty` or `0.1.0+unknown`."""
+    """Return a version such as `0.2.0+g0123456789ab`, `0.2.0+g0123456789ab.dirty` or `0.2.0+unknown`."""
     found = commit()
-    return f"{package_version()}+{'g' + found.text(_SHORT_DIGITS) if found else 'unknown'}"
+    return f"{VERSION}+{'g' + found.text(_SHORT_DIGITS) if found else 'unknown'}"
 
 
 def software() -> str:

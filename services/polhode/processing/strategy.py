@@ -1,9 +1,8 @@
 """The analysis strategy summary that the IGS asks of its centres, written from the settings in force."""
 
-from importlib.metadata import version
-
 from polhode.configuration.config import Config
 from polhode.core.systems import SYSTEMS, reference_system, systems_of
+from polhode.core.version import VERSION
 from polhode.signals.code_variations import has_code_variations
 
 Rows = dict[str, str]
@@ -19,7 +18,7 @@ def strategy_summary(config: Config, mode: str) -> dict[str, Rows]:
     return {
         "Analysis centre": {
             "Code": config.network.centre,
-            "Software": f"polhode {version('polhode')}",
+            "Software": f"polhode {VERSION}",
             "Run": mode,
         },
         "Measurement models": _measurements(config, mode),

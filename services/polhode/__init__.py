@@ -10,7 +10,7 @@ from typing import Any
 _HOMES = {
     "core.errors": ("PolhodeError", "FormatError", "ConfigError"),
     "configuration.config": ("load_config",),
-    "processing.network.solve": ("solve_day",),
+    "processing.network.solve": ("solve_day", "solve_window"),
     "solutions.simulation.day": ("simulate_day",),
     "formats.rinex_obs": ("read_obs",),
     "formats.rinex_nav": ("read_nav",),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from polhode.core.arrays import Bools, Floats
-from polhode.core.constants import DAY_S, MAS_RAD
+from polhode.core.constants import DAY_S, MAS_RAD, NOON_S
 from polhode.core.errors import PolhodeError
 from polhode.core.interpolation import lagrange_weights, nearest_nodes
 from polhode.core.time import day_of
@@ -49,7 +49,7 @@ class EopValues:
 
 @dataclass(frozen=True)
 class LinearPole:
-    """One day's estimate: a pole that moves uniformly, and a change of LOD, about 12:00 GPS time."""
+    """One day's estimate: a pole that moves uniformly, and a change of LOD, about `reference_s` of GPS time."""
 
     mjd: int
     xp_rad: float
@@ -57,14 +57,15 @@ class LinearPole:
     xp_rate_rad_s: float
     yp_rate_rad_s: float
     extra_lod_s: float = 0.0
+    reference_s: float = NOON_S
 
     def apply(self, values: EopValues, mjd: int, t_s: Floats) -> EopValues:
-        from_noon_s = t_s + (mjd - self.mjd - 0.5) * DAY_S
+        since_s = t_s + ((mjd - self.mjd) * DAY_S - self.reference_s)
         return replace(
             values,
-            xp_rad=self.xp_rad + self.xp_rate_rad_s * from_noon_s,
-            yp_rad=self.yp_rad + self.yp_rate_rad_s * from_noon_s,
-            ut1_minus_utc_s=values.ut1_minus_utc_s - self.extra_lod_s * from_noon_s / DAY_S,
+            xp_rad=self.xp_rad + self.xp_rate_rad_s * since_s,
+            yp_rad=self.yp_rad + self.yp_rate_rad_s * since_s,
+            ut1_minus_utc_s=values.ut1_minus_utc_s - self.extra_lod_s * since_s / DAY_S,
             lod_s=values.lod_s + self.extra_lod_s,
         )
 

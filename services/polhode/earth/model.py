@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polhode.core.arrays import Floats
-from polhode.core.constants import DAY_S, EARTH_ROTATION_RAD_S
+from polhode.core.constants import DAY_S, EARTH_ROTATION_RAD_S, NOON_S
 from polhode.core.timescales import gps_minus_utc_s
 from polhode.earth import gravity, packaged
 from polhode.earth.arguments import MJD_ZERO_JD, arguments_at, tt_days, utc_mjd
@@ -85,9 +85,11 @@ class EarthModel:
         xp_rate_rad_s: float,
         yp_rate_rad_s: float,
         extra_lod_s: float = 0.0,
+        *,
+        reference_s: float = NOON_S,
     ) -> "EarthModel":
-        """Let the pole follow a line through that day's noon. `extra_lod_s` counts from the table's LOD."""
-        pole = LinearPole(mjd, xp_rad, yp_rad, xp_rate_rad_s, yp_rate_rad_s, extra_lod_s)
+        """Let the pole follow a line through `reference_s`. `extra_lod_s` counts from the table's LOD."""
+        pole = LinearPole(mjd, xp_rad, yp_rad, xp_rate_rad_s, yp_rate_rad_s, extra_lod_s, reference_s)
         return replace(self, linear_pole=pole)
 
     def mean_pole_model(self, mjd: int) -> str:

@@ -11,7 +11,7 @@ from polhode.core.arc import Arc
 from polhode.core.constants import DAY_S
 from polhode.core.errors import PolhodeError
 from polhode.core.findings import Findings, stations_left_out, warned
-from polhode.core.time import day_of, seconds_since
+from polhode.core.time import day_of, epochs_at, iso_text, seconds_since
 from polhode.formats.detect import Kind, why_unreadable
 from polhode.formats.names import long_station_id
 from polhode.formats.rinex_obs import ObsHeader, read_obs, read_obs_header, splice, without_strays
@@ -42,7 +42,7 @@ def files_by_station(
         if _touches(header, arc):
             headers[path] = header
         else:
-            elsewhen[header.station] = f"{path.name} is of another day than {day_of(arc.mjd)}"
+            elsewhen[header.station] = f"{path.name} {_outside(arc)}"
     found, findings = with_own_ids(headers)
     rejected = {name: why for name, why in elsewhen.items() if name not in found}
     for path, why in damaged.items():
@@ -60,15 +60,22 @@ def read_tracks(
     systems: str,
     settings: PreprocessSettings,
     channels: Channels | None = None,
+    cut_at_end: bool = False,
 ) -> Tracks:
-    """Read and preprocess one station. A damaged file costs only its own hours."""
+    """Read and preprocess one station. A damaged file costs only its own hours.
+
+    With `cut_at_end`, nothing that the files hold after the arc has any effect, not even a change of antenna.
+    """
+    before = epochs_at(arc.mjd, [arc.end_s])[0] if cut_at_end else None
     bands = {letter: band_numbers(letter) for letter in systems}
     read, errors = {}, []
     for path in paths:
         try:
-            read[path] = without_strays(read_obs(path, systems, bands, "CL"), path)
+            read[path] = without_strays(read_obs(path, systems, bands, "CL", before=before), path)
         except PolhodeError as error:
             errors.append(error)
+    if cut_at_end:
+        read = {path: obs for path, obs in read.items() if len(obs.epochs)} or read
     if errors and not read:
         raise errors[0]
     t_s, (own, strangers) = arc.t_s, of_one_marker(read) if read else ([], [])
@@ -82,6 +89,12 @@ def read_tracks(
     )
     tracks = replace(tracks, header=replace(tracks.header, long_id=long_id))
     return replace(tracks, t_s=t_s, tag_offset_s=np.append(tracks.tag_offset_s, 0.0), warnings=warnings)
+
+
+def _outside(arc: Arc) -> str:
+    if arc.start_s >= 0 and arc.end_s <= DAY_S:
+        return f"is of another day than {day_of(arc.mjd)}"
+    return "lies outside {} to {}".format(*map(iso_text, epochs_at(arc.mjd, [arc.start_s, arc.end_s])))
 
 
 def _touches(header: ObsHeader, arc: Arc) -> bool:

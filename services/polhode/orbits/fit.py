@@ -25,7 +25,7 @@ _LOOSE_EOP_RAD = 1e-4  # 20", far above any correction: it only keeps the fit re
 
 @dataclass(frozen=True)
 class EopCorrection:
-    """What to add to the model's Earth orientation. The pole refers to noon of the arc's `mjd`."""
+    """What to add to the model's Earth orientation. The pole refers to the arc's reference epoch."""
 
     xp_rad: float
     yp_rad: float
@@ -108,7 +108,7 @@ _EOP_UNITS = np.array([1, 1, 1 / DAY_S, 1 / DAY_S, 1 / EARTH_ROTATION_RAD_S])
 def _eop_partials(model: OrbitModel, t_s: Floats, position_itrs_m: Floats) -> Floats:
     """Return (T, S, 3, 5): how the modelled crust-fixed position moves with each unknown, in GCRS axes."""
     by_xp, by_yp, by_lag = (np.cross(axis, position_itrs_m) for axis in ([0, 1, 0], [1, 0, 0], [0, 0, 1]))
-    days = (t_s / DAY_S - 0.5)[:, None, None]
+    days = (t_s / DAY_S - model.arc.reference_s / DAY_S)[:, None, None]
     partials = np.stack([by_xp, by_yp, by_xp * days, by_yp * days, by_lag * days], -1)
     return np.asarray(model.earth.gcrs_from_itrs(model.mjd, t_s)[:, None] @ partials)
 

@@ -8,12 +8,14 @@ from polhode.cli.options import (
     DEFAULT_MODE,
     ConfigFiles,
     Data,
-    Day,
+    End,
     Json,
-    ModeOption,
+    ModeOrWindowOption,
+    OptionalDay,
     Out,
     Overrides,
     config_from,
+    day_or_window,
     print_json,
     print_warnings,
     progress,
@@ -25,28 +27,38 @@ def register(app: typer.Typer) -> None:
 
 
 def solve(
-    day: Day,
     data: Data,
     out: Out,
-    mode: ModeOption = DEFAULT_MODE,
+    day: OptionalDay = None,
+    end: End = None,
+    mode: ModeOrWindowOption = DEFAULT_MODE,
     config: ConfigFiles = None,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
     """Solve one day: orbits, clocks, Earth orientation and troposphere. Needs no queue or database.
 
+    With --mode ultra, solve the 24 hours before --end, and write their orbits and Earth orientation in one file
+    each with a prediction of the next 24.
+
     \b
-    Example:
+    Examples:
       polhode solve --day 2020-001 --mode rapid --data inputs --data tables --out products
+      polhode solve --mode ultra --end 2020-01-02T06:00 --data inputs --data tables --out products
     """
+    day, _ = day_or_window(str(mode), day, end)
+
     from polhode.core.process import keep_all_freed_memory
-    from polhode.processing.network.solve import solve_day
+    from polhode.processing.network.solve import solve_day, solve_window
     from polhode.processing.report.page import REPORT
 
     keep_all_freed_memory()
     settings = config_from(config, overrides).as_typed(overrides)
     with progress() as step:
-        summary = solve_day(day, str(mode), data, out, settings, step)
+        if end is None:
+            summary = solve_day(day, str(mode), data, out, settings, step)
+        else:
+            summary = solve_window(end, str(mode), data, out, settings, step)
     print_warnings(summary["warnings"])
     for kind in ("stations", "satellites"):
         print_warnings(f"{name} is left out: {why}" for name, why in summary[f"{kind}_rejected"].items())
@@ -58,9 +70,9 @@ def solve(
 
 
 def _headline(summary: dict[str, Any]) -> list[str]:
-    eop = summary["eop"]
+    eop, span = summary["eop"], f"24 h to {summary['end']}" if "end" in summary else summary["day"]
     return [
-        f"{summary['day']} {summary['mode']}: {len(summary['stations_used'])} stations, "
+        f"{span} {summary['mode']}: {len(summary['stations_used'])} stations, "
         f"{len(summary['satellites_used'])} satellites, {sum(summary['seconds'].values()):.0f} s",
         f"phase residuals {summary['phase_rms_m'] * 1000:.1f} mm RMS, "
         f"{summary['ambiguities']['share_fixed']:.0%} of GPS passes fixed",

@@ -11,6 +11,7 @@ import numpy as np
 from polhode.core.arrays import Epochs, Ints
 from polhode.core.errors import FormatError
 from polhode.core.time import iso_text
+from polhode.core.timescales import to_gps
 from polhode.formats.observations import epoch_kernel as kernel
 from polhode.formats.observations.damage import MAX_DAMAGED_PLACES, damage_warnings, next_epoch_offset
 from polhode.formats.observations.header import LABELS, ObsHeader, parse_header, updated
@@ -73,11 +74,15 @@ def header_at(path: Path, head: bytes, lines_before: int = 0) -> tuple[ObsHeader
     raise FormatError(path, fault.cause, fault.line and fault.line + lines_before)
 
 
-def index_obs(path: Path) -> ObsIndex:
+def index_obs(path: Path, before: np.datetime64 | None = None) -> ObsIndex:
+    """With `before`, in GPS time, the file counts as ending after its last epoch before then."""
     content, archive_cut = read_salvaged(path)
-    walk = _Walk(path, content)
+    walk = _Walk(path, content, before)
     walk.run(archive_cut)
     table, records, epochs = walk.dated()
+    if (count := walk.epochs_wanted(epochs)) < len(epochs):
+        table, records, epochs = table[:count], records[: table[count, kernel.FIRST_RECORD]], epochs[:count]
+        walk.header = replace(walk.header, last_epoch=None)
     walk.warnings += damage_warnings(walk.faults, len(table), "the epochs there are")
     headers = tuple((first, header) for first, header in walk.headers.items() if first < max(len(table), 1))
     announced = walk.header.last_epoch
@@ -92,8 +97,8 @@ def index_obs(path: Path) -> ObsIndex:
 class _Walk:
     """Runs the compiled walk, and deals with what it stops for."""
 
-    def __init__(self, path: Path, content: bytes) -> None:
-        self.path, self.content = path, content
+    def __init__(self, path: Path, content: bytes, before: np.datetime64 | None = None) -> None:
+        self.path, self.content, self.before = path, content, before
         self.header, header_lines = header_at(path, content)
         self.headers = {0: self.header}
         self.events: Counter[int] = Counter()
@@ -118,6 +123,8 @@ class _Walk:
             )
             line = int(self.state[kernel.AT_LINE])
             in_last_line = self.unended and line == self.lines - 1
+            if self._is_past_the_end():  # whatever the walk stopped for, it is of no concern
+                return
             if status == kernel.EVENT and line + self.state[kernel.EVENT_LINES] < self.lines:
                 self._take_event(line)
             elif status in _FAULTS and self._starts_a_header(line):
@@ -135,6 +142,19 @@ class _Walk:
             what = "the compressed file is cut short" if archive_cut else "the file ends in mid-record"
             kept = self.state[kernel.EPOCH_COUNT]
             self.warnings.append(f"{what} at line {self.text_end}: its {kept} whole epochs are kept")
+
+    def epochs_wanted(self, epochs: Epochs) -> int:
+        """Return how many epochs there are up to the last one before the wanted end."""
+        if self.before is None:
+            return len(epochs)
+        return int(np.flatnonzero(to_gps(epochs, self.header.time_system) < self.before).max(initial=-1)) + 1
+
+    def _is_past_the_end(self) -> bool:
+        """Two epochs tell it, since one may have a wrong date."""
+        if self.before is None or (count := self.state[kernel.EPOCH_COUNT]) < 2:
+            return False
+        last_two = _epochs(self.table[count - 2 : count])
+        return not (np.isnat(last_two).any() or self.epochs_wanted(last_two))
 
     def dated(self) -> tuple[Ints, Ints, Epochs]:
         """Return the tables of epochs and records, and the times, without epochs whose date is impossible."""

@@ -48,14 +48,16 @@ def read_obs(
     kinds: str | None = None,
     *,
     one_setup: bool = True,
+    before: np.datetime64 | None = None,
 ) -> ObsFile:
     """Read all observations, or only some: `systems="GR", bands="12", kinds="CL"`.
 
     `bands` may also differ by system: `{"G": "12", "E": "15"}`.
     If the antenna, its height or the marker changes within the file, only the longest stretch without a
     change is returned, unless `one_setup` is false. Either way there is a warning.
+    With `before`, in GPS time, the file is read as if it were cut there.
     """
-    return _read(index_obs(path), systems, bands, kinds, one_setup)
+    return _read(index_obs(path, before), systems, bands, kinds, one_setup)
 
 
 def _read(index: ObsIndex, systems: str | None, bands: _Bands, kinds: str | None, one_setup: bool) -> ObsFile:

@@ -2,7 +2,7 @@
 
 import filecmp
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from polhode.analysis.anomalies.screen import find_anomalies
 from polhode.configuration.config import Config
 from polhode.configuration.modes import BEST_FIRST, DAY_H, mode_named, mode_of_prediction
 from polhode.core.arc import Arc
+from polhode.core.constants import DAY_S
 from polhode.core.errors import PolhodeError
 from polhode.core.findings import Findings, satellites_left_out, warned
 from polhode.core.time import epochs_at, iso_text, mjd_of, seconds_since
@@ -23,8 +24,10 @@ from polhode.formats.exclusions import EVERY_CENTRE, excluded_on, idle_lines, re
 from polhode.formats.rinex_nav import Ephemeris, read_nav
 from polhode.formats.source import read_head
 from polhode.formats.sp3 import Sp3, read_sp3
+from polhode.inputs.hindsight import eop_known_at_end, sent_before_end
 from polhode.inputs.ionosphere_maps import load_second_order
 from polhode.inputs.leap_seconds import use_leap_seconds
+from polhode.inputs.orbit_files import freshest_first, joined_over_midnight
 from polhode.inputs.stations import EDGE_S, read_tracks
 from polhode.inputs.table_reader import by_content
 from polhode.inputs.tables import load_tables
@@ -64,13 +67,18 @@ class DayJob:
     @property
     def mjd(self) -> int:
         """The day that the arc's times count from, which for an early end is the one before `day`."""
-        return self.arc.mjd
+        return mjd_of(self.day) - (self.end_h < DAY_H / 2)
 
     @property
     def arc(self) -> Arc:
         return mode_named(self.mode).arc.of_day(
             mjd_of(self.day), self.config.preprocess.interval_s, self.end_h
         )
+
+    @property
+    def is_window(self) -> bool:
+        """Whether it is solved for real-time users, from nothing that was observed after its end."""
+        return not mode_named(self.mode).is_daily
 
     @property
     def mode_settings(self) -> ModeSettings:
@@ -80,7 +88,8 @@ class DayJob:
         return require_memory(stations, self.mode_settings, self.arc, self.config.network)
 
     def tracks(self, paths: Sequence[Path], channels: Channels | None = None) -> Tracks:
-        return read_tracks(paths, self.arc, self.mode_settings.systems, self.config.preprocess, channels)
+        systems, settings = self.mode_settings.systems, self.config.preprocess
+        return read_tracks(paths, self.arc, systems, settings, channels, cut_at_end=self.is_window)
 
     def context(
         self, files: Files, timer: Timer, progress: Callable[[str], None] = lambda step: None
@@ -89,6 +98,12 @@ class DayJob:
         notes: list[str] = []
         use_leap_seconds(files.get(Kind.leap_seconds, ()), notes)
         tables = load_tables(files, self.arc, config.earth)
+        if self.is_window:
+            earth = replace(tables.earth, eop=eop_known_at_end(tables.earth.eop, self.arc))
+            tables, files = (
+                replace(tables, earth=earth),
+                {**files, Kind.ionex: ()},
+            )  # maps are made days later
         second_order = load_second_order(files, self.mjd, config.model, notes)
         settings = (self.mode_settings, config.network, config.forces, config.preprocess, config.model)
         context = Context(self.arc, tables, *settings, timer, progress, second_order)
@@ -107,6 +122,9 @@ def a_priori_orbits(job: DayJob, context: Context, files: Files) -> tuple[APrior
     for name, sp3 in sp3s.items():
         if sp3.orbit_type != "EXT":
             findings += _faults(_anomalies(job, sp3), name)
+    if job.is_window:
+        records = sent_before_end(records, job.arc)
+        sp3s = freshest_first(joined_over_midnight(sp3s, job.arc), job.arc)
     known = {record.satellite for record in records}.union(*(sp3.satellites for sp3 in sp3s.values()))
     excluded, of_list = _exclusion_list(job, known)
     predicted, of_prediction = _predicted_eop(job, files)
@@ -164,7 +182,7 @@ def _predicted_eop(job: DayJob, files: Files) -> tuple[Erp | None, Findings]:
         except PolhodeError as error:
             findings += warned(f"{error}; the file is left out")
             continue
-        if erp is not None and erp.mjd.tolist() == [job.mjd + 0.5]:
+        if erp is not None and erp.mjd.tolist() == [job.mjd + job.arc.reference_s / DAY_S]:
             return erp, findings
     return None, findings
 
@@ -191,6 +209,7 @@ def network_solution(
     summary = {
         "day": job.day.isoformat(),
         "mode": job.mode,
+        **({"end": job.end.isoformat()} if job.is_window else {}),
         "solved_by": code_version(),
         "stations_rejected": dict(sorted(findings.stations_rejected.items())),
         "satellites_rejected": dict(sorted(findings.satellites_rejected.items())),

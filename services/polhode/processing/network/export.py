@@ -3,10 +3,13 @@
 import json
 from collections.abc import Callable
 from datetime import datetime, time, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from polhode.configuration.modes import mode_named
+from polhode.core.constants import DAY_S
+from polhode.core.time import day_of
 from polhode.core.timer import Timer
 from polhode.core.version import code_version, commit
 from polhode.formats.bias import write_bias
@@ -21,6 +24,7 @@ from polhode.formats.sp3 import write_sp3
 from polhode.formats.tro import write_tro
 from polhode.processing.network.day import DayJob, Solution
 from polhode.solutions.network.products import Products
+from polhode.solutions.network.ultra_rapid import ultra_rapid_eop, ultra_rapid_orbits
 
 _Writer = Callable[[Path, Any], None]
 _File = tuple[str, _Writer, Any]
@@ -37,7 +41,9 @@ def export(job: DayJob, solution: Solution, out: Path, timer: Timer) -> list[Pat
     notes = [f"from a solution by {solver or 'an earlier version'}"] * (solver != code_version())
     paths = []
     with timer.stage("export"):
-        for name, write, product in _files(job, solution.products, notes):
+        for name, write, product in (_window_files if job.is_window else _files)(
+            job, solution.products, notes
+        ):
             paths.append(out / name)
             write(out / name, product)
     if solution.products.biases is None:
@@ -59,9 +65,7 @@ def export(job: DayJob, solution: Solution, out: Path, timer: Timer) -> list[Pat
 def _files(job: DayJob, products: Products, notes: list[str]) -> list[_File]:
     """A prediction is named for the day that it covers: once with the digit 0, and once with its mode's."""
     centre, mode, span = job.config.network.centre, mode_named(job.mode), job.arc.published
-    start, end = (
-        datetime.combine(job.day, time()) + timedelta(seconds=s) for s in (span.start_s, span.end_s)
-    )
+    start, end = _time(span.mjd, span.start_s), _time(span.mjd, span.end_s)
     solved: list[_File] = [
         ("ORB", write_sp3, signed(products.orbits, *notes)),
         ("CLK", write_clock, signed(products.clocks, *notes)),
@@ -90,6 +94,22 @@ def _files(job: DayJob, products: Products, notes: list[str]) -> list[_File]:
         for content, write, product in entries
         if product is not None
     ]
+
+
+def _window_files(job: DayJob, products: Products, notes: list[str]) -> list[_File]:
+    span, orbits = job.arc.published, ultra_rapid_orbits(products.orbits, products.predicted_orbits)
+    name = partial(
+        product_name, job.config.network.centre, mode_named(job.mode).code, _time(span.mjd, span.start_s)
+    )
+    length_s = span.length_s + DAY_S
+    return [
+        (name(_sampling(orbits, length_s), "ORB", length_s), write_sp3, signed(orbits, *notes)),
+        (name("01D", "ERP", length_s), write_erp, ultra_rapid_eop(products.eop, products.predicted_eop)),
+    ]
+
+
+def _time(mjd: int, t_s: float) -> datetime:
+    return datetime.combine(day_of(mjd), time()) + timedelta(seconds=t_s)
 
 
 def _sampling(product: Any, length: str | float) -> str | float:

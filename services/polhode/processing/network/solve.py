@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 from polhode.configuration.config import Config, load_config
-from polhode.configuration.modes import mode_named
+from polhode.configuration.modes import day_and_hour, mode_named
 from polhode.core.errors import PolhodeError
 from polhode.core.findings import stations_left_out, warned
 from polhode.core.threads import started_map
@@ -25,8 +25,6 @@ from polhode.signals.preprocess import Tracks
 from polhode.solutions.network.stations import require_enough
 
 
-@own_leap_seconds()
-@compiling_ahead()
 def solve_day(
     day: date,
     mode: str,
@@ -39,9 +37,32 @@ def solve_day(
 
     Raise PolhodeError, with nothing written, if the day cannot be solved.
     """
+    if not mode_named(mode).is_daily:
+        raise PolhodeError(f"the mode {mode} solves the 24 hours before a time, and no day: use solve_window")
+    return _solve(DayJob(day, mode, config or load_config()), data, out, progress)
+
+
+def solve_window(
+    end: datetime,
+    mode: str,
+    data: Sequence[Path],
+    out: Path,
+    config: Config | None = None,
+    progress: Callable[[str], None] = lambda step: None,
+) -> dict[str, Any]:
+    """Solve the 24 hours before `end`, a whole hour of GPS time, and predict the next 24. See `solve_day`."""
+    if mode_named(mode).is_daily:
+        raise PolhodeError(f"the mode {mode} solves whole days: use solve_day")
+    day, end_h = day_and_hour(end)
+    return _solve(DayJob(day, mode, config or load_config(), end_h), data, out, progress)
+
+
+@own_leap_seconds()
+@compiling_ahead()
+def _solve(job: DayJob, data: Sequence[Path], out: Path, progress: Callable[[str], None]) -> dict[str, Any]:
     if out.exists() and not out.is_dir():
         raise PolhodeError(f"{out}: the products need a folder, and this is a file")
-    job, timer = DayJob(day, mode_named(mode).name, config or load_config()), Timer()
+    timer = Timer()
     with timer.stage("inputs"):
         files = scan(data)
         stations, findings = files_by_station(files, job.arc)

@@ -7,7 +7,7 @@ import numpy as np
 
 from polhode.core.arc import Arc
 from polhode.core.arrays import Bools, Floats
-from polhode.core.constants import DAY_S, NOON_S
+from polhode.core.constants import DAY_S
 from polhode.core.errors import PolhodeError
 from polhode.core.findings import Findings, satellites_left_out, warned
 from polhode.core.systems import SYSTEMS
@@ -64,7 +64,9 @@ class APriori:
     pole: Floats
 
     def earth(self, context: Context) -> EarthModel:
-        return context.tables.earth.with_linear_pole(context.mjd, *self.pole)
+        return context.tables.earth.with_linear_pole(
+            context.mjd, *self.pole, reference_s=context.arc.reference_s
+        )
 
     def source(self, satellite: str) -> Source:
         return self.sources[self.queue[satellite][0]]
@@ -117,7 +119,7 @@ def _first_pole(context: Context, predicted: Erp | None) -> Floats:
     if predicted is not None:
         values = [predicted.xp_rad, predicted.yp_rad, predicted.xp_rate_rad_s, predicted.yp_rate_rad_s]
         return np.append(values, 0.0)
-    eop = context.tables.earth.eop_at(context.mjd, [0, NOON_S, DAY_S])
+    eop = context.tables.earth.eop_at(context.mjd, context.arc.reference_s + np.array([-0.5, 0, 0.5]) * DAY_S)
     rates = [(angle[2] - angle[0]) / DAY_S for angle in (eop.xp_rad, eop.yp_rad)]
     return np.array([eop.xp_rad[1], eop.yp_rad[1], *rates, 0.0])
 

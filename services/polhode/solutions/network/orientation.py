@@ -1,4 +1,4 @@
-"""The Earth orientation product: the day's row for noon, and the next day's."""
+"""The Earth orientation product: the row for the arc's reference epoch, and one for a day later."""
 
 from dataclasses import replace
 
@@ -14,16 +14,16 @@ PREDICTION_NOTE = "Prediction by polhode"
 
 def corrected_earth(adjustment: Adjustment, correction: Floats) -> EarthModel:
     context, pole = adjustment.context, adjustment.linear.apriori.pole + linear_pole_change(correction)
-    return context.tables.earth.with_linear_pole(context.mjd, *pole)
+    return context.tables.earth.with_linear_pole(context.mjd, *pole, reference_s=context.arc.reference_s)
 
 
 def orientation_products(
     adjustment: Adjustment, published: PublishedPositions, satellites: int
 ) -> tuple[Erp, Erp]:
     """The prediction continues the rates that go with the orbits, and its errors grow with them."""
-    mjd, eop = adjustment.context.mjd, published.eop
+    arc, eop = adjustment.context.arc, published.eop
     counts = [int(published.in_use.sum()), int(published.in_datum.sum()), satellites]
     sigma, grown = stated_sigmas(published.sigma[eop], published.estimated[eop])
-    today = erp_row(corrected_earth(adjustment, published.correction[eop]), mjd, 0, sigma, counts)
-    tomorrow = erp_row(corrected_earth(adjustment, published.orbit_eop_correction), mjd, 1, grown, counts)
+    today = erp_row(corrected_earth(adjustment, published.correction[eop]), arc, 0, sigma, counts)
+    tomorrow = erp_row(corrected_earth(adjustment, published.orbit_eop_correction), arc, 1, grown, counts)
     return today, replace(tomorrow, comment=PREDICTION_NOTE)

@@ -66,6 +66,6 @@ class Parameters:
 
 def declare(linear: Linearisation, quantities: Quantities) -> Parameters:
     obs, orbits, listed = linear.observations, linear.orbits, quantities.by_name().values()
-    scene = Scene(obs, linear.states, clock_file=np.zeros(len(obs.t_s), int))
+    scene = Scene(obs, linear.states, np.zeros(len(obs.t_s), int), orbits.arc.reference_s)
     orbit = Orbit(linear.partials, linear.apriori.parameters, orbits.prior_sigma, orbits.estimated)
     return Parameters(lay_out(scene, [orbit, *listed], _FREE_M))

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import Field
 
+from polhode.core.arc import Arc
 from polhode.core.arrays import Bools, Floats, Ints
-from polhode.core.constants import DAY_S, EARTH_ROTATION_RAD_S, MAS_RAD, NOON_S
+from polhode.core.constants import DAY_S, EARTH_ROTATION_RAD_S, MAS_RAD
 from polhode.estimation.constraints import Constraint
 from polhode.formats.erp import Erp
 from polhode.solutions.parameters.framework.quantity import Blocks, Quantity
@@ -103,12 +104,12 @@ def stated_sigmas(sigma: Floats, estimated: Bools) -> tuple[Floats, Floats]:
     return sigma, np.sqrt(sigma**2 + (sigma[[1, 1, 3, 3, 4]] * [1, 0, 1, 0, 0]) ** 2 + _CHANGE_IN_A_DAY**2)
 
 
-def erp_row(earth: EarthModel, mjd: int, days_ahead: int, sigma: Floats, counts: list[int]) -> Erp:
-    """Return the row for noon. `sigma` follows `EOP_TYPES`."""
-    eop = earth.eop_at(mjd, NOON_S + DAY_S * np.array([days_ahead, days_ahead + 1.0]))
+def erp_row(earth: EarthModel, arc: Arc, days_ahead: int, sigma: Floats, counts: list[int]) -> Erp:
+    """Return the row for the arc's reference epoch, or whole days later. `sigma` follows `EOP_TYPES`."""
+    eop = earth.eop_at(arc.mjd, arc.reference_s + DAY_S * np.array([days_ahead, days_ahead + 1.0]))
     x_mas, x_rate, y_mas, y_rate, lod_ms = sigma[:, None]
     return Erp(
-        mjd=np.array([mjd + 0.5 + days_ahead]),
+        mjd=np.array([arc.mjd + arc.reference_s / DAY_S + days_ahead]),
         xp_rad=eop.xp_rad[:1],
         yp_rad=eop.yp_rad[:1],
         ut1_minus_utc_s=eop.ut1_minus_utc_s[:1],

@@ -22,11 +22,12 @@ class Scene:
     observations: Observations
     states: SatelliteStates
     clock_file: Ints
+    reference_s: float = NOON_S
 
     @property
     def noon_epoch(self) -> int:
-        """The epoch that a day's published values refer to, wherever the arc begins and ends."""
-        return int(np.searchsorted(self.observations.t_s, NOON_S))
+        """The epoch that published values refer to: a day's noon, or the middle of a window."""
+        return int(np.searchsorted(self.observations.t_s, self.reference_s))
 
 
 class Unknowns:

@@ -98,7 +98,7 @@ def count_fixes(folder, adjustment):
 
     Simulate and solve without wind-up, whose whole turns would count from different epochs.
     """
-    obs, linear, fixes = adjustment.obs, adjustment.linear, adjustment.fixer.fixes
+    obs, linear, fixes = adjustment.obs, adjustment.linear, adjustment.fixed.fixes
     stretches = {}
     with (folder / "truth" / "ambiguities.csv").open() as file:
         for row in csv.DictReader(file):
@@ -116,4 +116,4 @@ def count_fixes(folder, adjustment):
     wrong = fixes.cycles != true_cycles[fixes.passes, 0] @ SIGNS
     wrong |= (fixes.wide_lane_cycles - true_cycles @ [1, -1])[fixes.passes] @ SIGNS != 0
     fixed, spoilt = len(np.unique(fixes.passes)), len(np.unique(fixes.passes[wrong]))
-    return {"right": fixed - spoilt, "wrong": spoilt, "missed": int(adjustment.fixer.eligible.sum()) - fixed}
+    return {"right": fixed - spoilt, "wrong": spoilt, "missed": int(adjustment.fixed.eligible.sum()) - fixed}

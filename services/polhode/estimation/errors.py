@@ -1,11 +1,9 @@
 """Errors that the normal matrix does not give directly: those of the clocks, and those of correlated data."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from polhode.core.arrays import Bools, Floats, Ints, vectorised
-from polhode.estimation.constraints import Constraint
+from polhode.estimation.constraints import Constraints, about_zero
 from polhode.estimation.factor import Factor
 from polhode.estimation.sweep import ReducedProblem
 from polhode.estimation.two_group import solve_reduced
@@ -29,12 +27,11 @@ def resampled_errors(problem: ReducedProblem, factor: Factor, residual: Floats, 
     return factor.solve(np.stack(gradients, 1))
 
 
-def nominal_residuals(problem: ReducedProblem, factor: Factor, constraints: Sequence[Constraint]) -> Floats:
+def nominal_residuals(problem: ReducedProblem, factor: Factor, constraints: Constraints) -> Floats:
     """Return the residuals of made-up noise that is just as the weights say, so whose errors are the formal ones."""
     noise = np.random.default_rng(1).standard_normal(problem.weight.shape)
     noise /= np.sqrt(np.where(problem.weight > 0, problem.weight, np.inf))
-    about_zero = [Constraint(c.columns, c.coefficients, c.sigma) for c in constraints]
-    return solve_reduced(problem, noise, about_zero, factor, tolerance=_ROUGH).fit.residual
+    return solve_reduced(problem, noise, about_zero(constraints), factor, tolerance=_ROUGH).fit.residual
 
 
 def clock_variances(problem: ReducedProblem, datum: Bools) -> tuple[Floats, Floats]:

@@ -116,6 +116,23 @@ class Factor:
         parallel_map(lambda step: self._substitute_back(draws, [step]), of_tails)  # each has its own rows
         return draws[: self.parameters]
 
+    def covariance(self, rows: sparse.csr_array) -> Floats:
+        """Return the formal covariance of `rows @ parameters`. A step works only on the rows that reach it."""
+        steps, count, entries = self._steps + self._late_steps, rows.shape[0], rows.tocoo()
+        reached = np.zeros(self.parameters + self._own_unknowns, bool)
+        for touched in (entries.col, *(step.others for step in steps)):
+            reached[touched] = True
+        place = np.cumsum(reached) * reached  # all that nothing reaches share the first row, which stays zero
+        work, negative = np.zeros((reached.sum() + 1, count)), np.zeros((count, count))
+        work[place[entries.col], entries.row] = entries.data
+        for step in steps:
+            part = work[place[step.parameters]]
+            if len(live := np.flatnonzero(part.any(0))):
+                part = _solve_lower(step.lower, part[:, live], 0)
+                work[np.ix_(place[step.others], live)] -= step.coupling.T @ part
+                subtract_squares(negative, [(live, part)])
+        return np.asarray(-negative - np.triu(negative, 1).T)
+
     def kept_normals(self) -> Floats:
         """Return the normal matrix of the kept parameters, with all others eliminated."""
         lower = self._late_steps[-1].lower

@@ -4,14 +4,13 @@ The normal matrix of all epochs is never formed. That of a sample of them is fac
 conjugate gradients over all of them, which converge to the plain two-group solution.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from polhode.core.arrays import Floats, Ints
 from polhode.core.errors import PolhodeError
-from polhode.estimation.constraints import Constraint, normal_terms
+from polhode.estimation.constraints import Constraints, normal_terms
 from polhode.estimation.design import Design
 from polhode.estimation.factor import Factor
 from polhode.estimation.frontal import factor_by_epoch
@@ -36,7 +35,7 @@ def solve_two_group(
     design: Design,
     misclosure: Floats,
     weight: Floats,
-    constraints: Sequence[Constraint],
+    constraints: Constraints,
     *,
     stride: int = 1,
     kept: Ints | None = None,
@@ -64,7 +63,7 @@ def solve_two_group(
 def solve_reduced(
     problem: ReducedProblem,
     misclosure: Floats,
-    constraints: Sequence[Constraint],
+    constraints: Constraints,
     factor: Factor,
     start: Floats | None = None,
     tolerance: float = EXACT,

@@ -50,7 +50,8 @@ class Modelled:
 
     `misclosure_m` (n, 2) is phase and code, observed less computed, with `clock_m` (T,) and each bias group's
     `system_bias_m` taken out; the phase keeps its ambiguity. `mapping` (n, 4) holds the partials by the
-    hydrostatic and wet zenith delay and the north and east gradient.
+    hydrostatic and wet zenith delay and the north and east gradient. `end_wind_up_cycles` (2, S) is that of
+    each satellite's first and last observation.
     """
 
     epoch: Ints
@@ -65,6 +66,7 @@ class Modelled:
     system_bias_m: dict[str, float]
     hydrostatic_m: float
     wet_m: float
+    end_wind_up_cycles: Floats
     zenith_m: Floats  # their sum, for each epoch if the site moves
     warnings: tuple[str, ...]
 
@@ -151,9 +153,16 @@ def model_station(
         system_bias_m=dict(zip(map(bias_group_of, states.satellites), bias_m.tolist(), strict=True)),
         hydrostatic_m=float(zenith_m[0].mean()),
         wet_m=float(zenith_m[1].mean()),
+        end_wind_up_cycles=_first_and_last(ranges.wind_up_cycles, satellite, len(states.satellites)),
         zenith_m=zenith_m.sum(0),
         warnings=warnings,
     )
+
+
+def _first_and_last(values: Floats, satellite: Ints, satellites: int) -> Floats:
+    ends = np.zeros((2, satellites))
+    ends[0, satellite[::-1]], ends[1, satellite] = values[::-1], values
+    return ends
 
 
 def code_position_offset_m(modelled: Modelled, most_rows: int = 3000) -> Floats:

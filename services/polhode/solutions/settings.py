@@ -38,6 +38,12 @@ class WeightSettings(Settings):
     outlier_sigmas: float = Field(5.0, ge=2)
 
 
+class ArcSettings(Settings):
+    pulse_sigma_m_s: tuple[PositiveFloat, PositiveFloat, PositiveFloat] = (1e-6, 1e-6, 1e-6)
+    force_sigma_m_s2: PositiveFloat = 1e-11
+    position_sigma_m: PositiveFloat = 0.001
+
+
 class NetworkSettings(Settings):
     centre: str = Field("PLH", pattern=r"^[A-Z0-9]{3}$")
     minimum_stations: int = Field(10, ge=3)
@@ -56,4 +62,5 @@ class NetworkSettings(Settings):
     memory_limit_gb: float = Field(0.0, ge=0)
     weights: WeightSettings = WeightSettings()
     fixing: FixingSettings = FixingSettings()
+    arc: ArcSettings = ArcSettings()
     estimate: Quantities = Quantities()

@@ -16,7 +16,7 @@ from polhode.formats.detect import scan
 from polhode.formats.erp import read_erp
 from polhode.formats.sp3 import read_sp3
 from polhode.inputs.stations import files_by_station
-from polhode.processing.network.day import DayJob, a_priori_orbits, network_solution
+from polhode.processing.network.day import DayJob, a_priori_orbits, adjusted, solution_of
 from polhode.solutions.simulation.day import simulate_day
 
 
@@ -34,7 +34,7 @@ def test_a_window_is_solved_whole_and_published_in_part(tmp_path):
     apriori, findings = a_priori_orbits(job, context, files)
     apriori.pole[2] += 10 * MAS_RAD / DAY_S  # by the arc's middle, two hours after noon, that is 0.8 mas
     tracks = [job.tracks(paths) for paths in stations.values()]
-    products = network_solution(job, context, apriori, tracks, findings).products
+    products = solution_of(job, adjusted(context, apriori, tracks, findings)).products
 
     def hours(product):
         return (seconds_since(job.mjd, product.epochs[[0, -1]]) / 3600).round(2).tolist()

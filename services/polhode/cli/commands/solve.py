@@ -1,6 +1,7 @@
 """`polhode solve`."""
 
-from typing import Any
+from datetime import date
+from typing import Annotated, Any
 
 import typer
 
@@ -15,6 +16,7 @@ from polhode.cli.options import (
     Out,
     Overrides,
     config_from,
+    day_argument,
     day_or_window,
     print_json,
     print_warnings,
@@ -26,6 +28,13 @@ def register(app: typer.Typer) -> None:
     app.command()(solve)
 
 
+def _arc_option(flag: str, which: str) -> Any:
+    text = (
+        f"The {which} day of a long arc. Its days are solved together, and the products are those of --day."
+    )
+    return typer.Option(f"--arc-{flag}", parser=day_argument, metavar="DAY", help=text)
+
+
 def solve(
     data: Data,
     out: Out,
@@ -35,6 +44,8 @@ def solve(
     config: ConfigFiles = None,
     overrides: Overrides = None,
     as_json: Json = False,
+    arc_from: Annotated[date | None, _arc_option("from", "first")] = None,
+    arc_to: Annotated[date | None, _arc_option("to", "last")] = None,
 ) -> None:
     """Solve one day: orbits, clocks, Earth orientation and troposphere. Needs no queue or database.
 
@@ -56,7 +67,9 @@ def solve(
     settings = config_from(config, overrides).as_typed(overrides)
     with progress() as step:
         if end is None:
-            summary = solve_day(day, str(mode), data, out, settings, step)
+            summary = solve_day(day, str(mode), data, out, settings, step, arc_from=arc_from, arc_to=arc_to)
+        elif arc_from or arc_to:
+            raise typer.BadParameter("an arc is made of whole days: --arc-from and --arc-to go with --day")
         else:
             summary = solve_window(end, str(mode), data, out, settings, step)
     print_warnings(summary["warnings"])

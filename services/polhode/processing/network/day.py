@@ -34,6 +34,7 @@ from polhode.inputs.tables import load_tables
 from polhode.orbits.credible import credible_orbits
 from polhode.processing.network.code_biases import with_measured_code_biases
 from polhode.signals.preprocess import Channels, Tracks
+from polhode.solutions.network.adjust import Adjustment
 from polhode.solutions.network.apriori import APriori, fit_a_priori
 from polhode.solutions.network.context import Context
 from polhode.solutions.network.day import adjust_day
@@ -187,17 +188,20 @@ def _predicted_eop(job: DayJob, files: Files) -> tuple[Erp | None, Findings]:
     return None, findings
 
 
-def network_solution(
-    job: DayJob,
+def adjusted(
     context: Context,
     apriori: APriori,
     tracks: Sequence[Tracks],
     earlier: Findings,
     typed: Collection[str] = (),
-) -> Solution:
-    """The summary tells the `earlier` stages' findings too. `typed` are the settings that were given as flags."""
+) -> Adjustment:
+    """Its findings go on from the `earlier` stages'. `typed` are the settings that were given as flags."""
     context, of_codes = with_measured_code_biases(context, tracks)
-    adjustment = adjust_day(context, apriori, tracks, earlier + of_codes, typed)
+    return adjust_day(context, apriori, tracks, earlier + of_codes, typed)
+
+
+def solution_of(job: DayJob, adjustment: Adjustment) -> Solution:
+    context = adjustment.context
     with context.timer.stage("products"):
         publication = make_products(adjustment)
         products, figures = publication.products, summarise(adjustment, publication)

@@ -8,6 +8,7 @@ import numpy as np
 
 from polhode.core.findings import Findings, satellites_left_out, stations_left_out, warned
 from polhode.core.timer import Timer
+from polhode.estimation.constraints import Constraint
 from polhode.formats import sinex_records as snx
 from polhode.formats.bias import Bias, BiasFile
 from polhode.formats.clock import Clocks
@@ -20,8 +21,14 @@ from polhode.orbits.dynamics import SHADOW, parameter_names
 from polhode.processing.network import workfiles
 from polhode.processing.network.day import DayJob, Solution
 from polhode.signals.preprocess import Tracks
+from polhode.solutions.ambiguities.fixer import Fixes
+from polhode.solutions.ambiguities.wide_lanes import WideLaneBiases, WideLanes
 from polhode.solutions.network.apriori import APriori, Source
+from polhode.solutions.network.arcs.ends import DayEnds, End
+from polhode.solutions.network.arcs.own_day import OwnDay
+from polhode.solutions.network.datum import FrameTie
 from polhode.solutions.network.products import Products
+from polhode.solutions.network.settled import FixedAmbiguities, Screened, Settled
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,17 @@ KEYS: dict[str, type] = {
     "BiasFile": BiasFile,
     "Bias": Bias,
     "Orbex": Orbex,
+    "OwnDay": OwnDay,
+    "DayEnds": DayEnds,
+    "End": End,
+    "Settled": Settled,
+    "Screened": Screened,
+    "FrameTie": FrameTie,
+    "FixedAmbiguities": FixedAmbiguities,
+    "WideLanes": WideLanes,
+    "WideLaneBiases": WideLaneBiases,
+    "Fixes": Fixes,
+    "Constraint": Constraint,
 }
 
 

@@ -1,15 +1,15 @@
-"""A whole network day in one process, with no queue or database."""
+"""A whole network day, or an arc of days, in one process, with no queue or database."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 from polhode.configuration.config import Config, load_config
 from polhode.configuration.modes import day_and_hour, mode_named
 from polhode.core.errors import PolhodeError
-from polhode.core.findings import stations_left_out, warned
+from polhode.core.findings import Findings, stations_left_out, warned
 from polhode.core.threads import started_map
 from polhode.core.timer import Timer
 from polhode.core.timescales import own_leap_seconds
@@ -17,12 +17,19 @@ from polhode.formats.detect import Kind, scan
 from polhode.inputs.channels import KnownChannels
 from polhode.inputs.leap_seconds import use_leap_seconds
 from polhode.inputs.stations import files_by_station
+from polhode.processing.network.arc import DayAlone, arc_solution
 from polhode.processing.network.compile_ahead import compiling_ahead
-from polhode.processing.network.day import DayJob, a_priori_orbits, network_solution
+from polhode.processing.network.day import DayJob, Files, a_priori_orbits, adjusted, solution_of
 from polhode.processing.network.export import export
 from polhode.processing.report.page import REPORT, write_report
 from polhode.signals.preprocess import Tracks
+from polhode.solutions.network.apriori import APriori
+from polhode.solutions.network.arcs.own_day import OwnDay, own_day
+from polhode.solutions.network.context import Context
 from polhode.solutions.network.stations import require_enough
+
+_MOST_DAYS = 9  # further days change nothing, so a longer arc is a slip of the hand
+_Progress = Callable[[str], None]
 
 
 def solve_day(
@@ -32,14 +39,19 @@ def solve_day(
     out: Path,
     config: Config | None = None,
     progress: Callable[[str], None] = lambda step: None,
+    *,
+    arc_from: date | None = None,
+    arc_to: date | None = None,
 ) -> dict[str, Any]:
     """Solve a day from the files under the `data` folders, write the products to `out`, and return the summary.
 
+    With `arc_from` or `arc_to`, the days from the one to the other are solved together.
     Raise PolhodeError, with nothing written, if the day cannot be solved.
     """
     if not mode_named(mode).is_daily:
         raise PolhodeError(f"the mode {mode} solves the 24 hours before a time, and no day: use solve_window")
-    return _solve(DayJob(day, mode, config or load_config()), data, out, progress)
+    job = DayJob(day, mode, config or load_config())
+    return _solve(job, data, out, progress, _other_days(job, arc_from or day, arc_to or day))
 
 
 def solve_window(
@@ -59,12 +71,61 @@ def solve_window(
 
 @own_leap_seconds()
 @compiling_ahead()
-def _solve(job: DayJob, data: Sequence[Path], out: Path, progress: Callable[[str], None]) -> dict[str, Any]:
+def _solve(
+    job: DayJob, data: Sequence[Path], out: Path, progress: _Progress, other_days: Sequence[date] = ()
+) -> dict[str, Any]:
     if out.exists() and not out.is_dir():
         raise PolhodeError(f"{out}: the products need a folder, and this is a file")
     timer = Timer()
     with timer.stage("inputs"):
         files = scan(data)
+    context, apriori, tracks, findings = _prepared(job, files, timer, progress)
+    adjustment = adjusted(context, apriori, tracks, findings, job.config.typed)
+    solution = solution_of(job, adjustment)
+    if other_days:
+        alone = DayAlone(context, tracks, own_day(adjustment), adjustment.findings, solution)
+        del adjustment  # only one day at a time is in memory
+        solution = arc_solution(job, alone, *_neighbours(job, other_days, files, timer, progress))
+    progress("writing the products")
+    (out / REPORT).unlink(missing_ok=True)  # a failed export must not leave a report of other files
+    export(job, solution, out, timer)
+    write_report(out, solution.summary, [one.header for one in tracks])
+    return solution.summary
+
+
+def _other_days(job: DayJob, first: date, last: date) -> list[date]:
+    if not first <= job.day <= last:
+        raise PolhodeError(f"the arc from {first} to {last} does not hold the day {job.day}")
+    if (last - first).days >= _MOST_DAYS:
+        raise PolhodeError(f"the arc from {first} to {last} is too long: it may have {_MOST_DAYS} days")
+    days = (first + timedelta(number) for number in range((last - first).days + 1))
+    return [day for day in days if day != job.day]
+
+
+def _neighbours(
+    job: DayJob, days: Sequence[date], files: Files, timer: Timer, progress: _Progress
+) -> tuple[dict[date, OwnDay], dict[date, str]]:
+    """Solve each of the other days alone. Return those that could be, and why not the rest."""
+    solved, missing = {}, {}
+    for day in days:
+        try:
+            solved[day] = _neighbour(replace(job, day=day), files, timer, progress)
+        except PolhodeError as error:
+            missing[day] = " ".join(str(error).split())
+    return solved, missing
+
+
+def _neighbour(job: DayJob, files: Files, timer: Timer, progress: _Progress) -> OwnDay:
+    adjustment = adjusted(*_prepared(job, files, timer, lambda step: progress(f"{job.day}: {step}")))
+    solution_of(job, adjustment)  # refuses a day that is not sound
+    return own_day(adjustment)
+
+
+def _prepared(
+    job: DayJob, files: Files, timer: Timer, progress: _Progress
+) -> tuple[Context, APriori, list[Tracks], Findings]:
+    """Read the stations, and fit the a priori orbits meanwhile."""
+    with timer.stage("inputs"):
         stations, findings = files_by_station(files, job.arc)
         require_enough(len(stations), job.config.network.minimum_stations, findings)
         progress(job.require_memory(len(stations)))
@@ -86,12 +147,7 @@ def _solve(job: DayJob, data: Sequence[Path], out: Path, progress: Callable[[str
         findings += warned(
             "--set positioning.exclude_satellites leaves nothing out of a network: use network.exclude_satellites"
         )
-    solution = network_solution(job, context, apriori, tracks, findings, job.config.typed)
-    progress("writing the products")
-    (out / REPORT).unlink(missing_ok=True)  # a failed export must not leave a report of other files
-    export(job, solution, out, timer)
-    write_report(out, solution.summary, [one.header for one in tracks])
-    return solution.summary
+    return context, apriori, tracks, findings
 
 
 def _tracks_or_reason(job: DayJob, name: str, paths: Sequence[Path], channels: KnownChannels) -> Tracks | str:

@@ -1,22 +1,33 @@
 """The stages of a network day as jobs: files in, one file out, and no harm in running one twice."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from polhode.core.errors import PolhodeError
 from polhode.core.findings import Findings, stations_left_out
 from polhode.core.timer import Timer
 from polhode.core.timescales import own_leap_seconds
 from polhode.formats.detect import Kind, scan
 from polhode.inputs.channels import KnownChannels
 from polhode.inputs.leap_seconds import use_leap_seconds
-from polhode.processing.network.day import DayJob, a_priori_orbits, network_solution
+from polhode.processing.network.arc import DayAlone, arc_solution, without_arc
+from polhode.processing.network.day import DayJob, a_priori_orbits, adjusted, solution_of
 from polhode.processing.network.export import export
 from polhode.processing.network.results import StageResult, load_result, save_result
+from polhode.solutions.network.arcs.own_day import own_day
 
-__all__ = ["DayJob", "export_products", "fit_a_priori_orbits", "preprocess_station", "solve_network"]
+__all__ = [
+    "DayJob",
+    "export_products",
+    "fit_a_priori_orbits",
+    "join_network",
+    "preprocess_station",
+    "solve_network",
+]
 
 
 @own_leap_seconds()
@@ -73,8 +84,12 @@ def solve_network(
     orbit_file: Path,
     out: Path,
     rejected: Mapping[str, str] | None = None,
+    day_out: Path | None = None,
 ) -> dict[str, Any]:
-    """`rejected` holds the stations that earlier stages left out, with the reason."""
+    """`rejected` holds the stations that earlier stages left out, with the reason.
+
+    `day_out` is where to keep what `join_network` needs of this day, in its own arc or in another day's.
+    """
     job.require_memory(len(station_files))
     orbits, stations = load_result(orbit_file, job), [load_result(path, job) for path in station_files]
     timer = orbits.timer
@@ -82,8 +97,44 @@ def solve_network(
     with timer.stage("inputs"):
         context, of_tables = job.context(scan(files), timer)
     findings = orbits.findings + stations_left_out(rejected or {}) + of_tables
-    solution = network_solution(job, context, orbits.value, [station.value for station in stations], findings)
+    adjustment = adjusted(context, orbits.value, [station.value for station in stations], findings)
+    solution = solution_of(job, adjustment)
+    if day_out:
+        save_result(day_out, StageResult(own_day(adjustment), adjustment.findings, Timer()))
     save_result(out, StageResult(solution, Findings(), timer))
+    return solution.summary
+
+
+@own_leap_seconds()
+def join_network(
+    job: DayJob,
+    files: Sequence[Path],
+    station_files: Sequence[Path],
+    solution_file: Path,
+    day_file: Path,
+    neighbours: Mapping[date, Path],
+    missing: Mapping[date, str],
+    out: Path,
+) -> dict[str, Any]:
+    """Solve the day in an arc, from the inputs and outputs of its `solve_network`, and its neighbours' day files.
+
+    `missing` gives the reason for each other day of the arc that was wanted.
+    """
+    alone, found, missing = load_result(solution_file, job), {}, dict(missing)
+    for day, path in neighbours.items():
+        try:
+            found[day] = load_result(path, job).value
+        except (PolhodeError, OSError) as error:
+            missing[day] = f"its solution cannot be read: {error}"
+    if found:
+        with alone.timer.stage("inputs"):
+            own, (context, _) = load_result(day_file, job), job.context(scan(files), alone.timer)
+            tracks = [load_result(path, job).value for path in station_files]
+        day_alone = DayAlone(context, tracks, own.value, own.findings, alone.value)
+        solution = arc_solution(job, day_alone, found, missing)
+    else:
+        solution = without_arc(job, alone.value, missing)
+    save_result(out, StageResult(solution, Findings(), alone.timer))
     return solution.summary
 
 

@@ -1,12 +1,15 @@
 """The iterated adjustment of one linearisation: solve, screen, weigh, tie to the frame, fix, and again."""
 
+from collections.abc import Sequence
+from copy import copy
+
 import numpy as np
 
-from polhode.core.arrays import Floats
+from polhode.core.arrays import Floats, Ints
 from polhode.core.findings import Findings
 from polhode.core.robust import nan_median
 from polhode.estimation.by_receiver import factor_by_receiver
-from polhode.estimation.constraints import Constraint, normal_terms
+from polhode.estimation.constraints import Constraints, Prior, normal_terms
 from polhode.estimation.design import Design
 from polhode.estimation.factor import Factor
 from polhode.estimation.frontal import factor_by_epoch
@@ -24,6 +27,7 @@ from polhode.solutions.network.fixing import Fixer
 from polhode.solutions.network.in_use import InUse, leave_out
 from polhode.solutions.network.observe import Linearisation
 from polhode.solutions.network.parameters import declare
+from polhode.solutions.network.settled import FixedAmbiguities, Screened, Settled
 
 # Tolerances while screening, and before integers are rounded: in formal errors, over all the thousands of parameters.
 _ROUGH, _FOR_FIXING = 3.0, 1.0
@@ -39,6 +43,7 @@ class Adjustment:
     """`estimate` is the latest solution, and `sums` are its residuals by pass.
 
     `in_use` says what takes part. `findings` holds those that it was given, and then its own.
+    A day goes through `start` and `finish`; or, once that has been done, through `resume` and `solve_with`.
     """
 
     def __init__(self, context: Context, linear: Linearisation, findings: Findings) -> None:
@@ -49,19 +54,24 @@ class Adjustment:
             self.obs.stations, self.obs.satellites, context.arc, context.network.estimate
         )
         self.datum = Datum(self.parameters, linear.stations, context.mode.datum)
-        self.fixer: Fixer | None = None
+        self.fixed: FixedAmbiguities | None = None
         self._growth = screening.noise_growth(self.obs.sin_elevation, context.network.weights.floor_share)
         self._station_sigma_m = np.tile(_FIRST_SIGMA_M, (self.obs.stations, 1))
-        self._satellite_factor = np.ones((self.obs.satellites, 2))
+        self._satellite_factor: Floats = np.ones((self.obs.satellites, 2))
         self._ties = Ties([], 0)
         self._start: Floats | None = None
         self._factor: Factor | None = None
         self._satellite_clocks = self.parameters.without_ambiguities.transmitter_clocks
-        screening.cut_at_jumps(self.obs, self.obs.misclosure_m[:, PHASE])
+        self._priors: Sequence[Prior] = ()
+        self._late_columns: Ints = np.zeros(0, int)
+        self._modelled_passes = self.obs.passes
         self.in_use: InUse
-        self._accept(misfits.drop_sparse(context, linear))
         self.estimate: Estimate
         self.sums: screening.ResidualSums
+
+    def start(self) -> None:
+        screening.cut_at_jumps(self.obs, self.obs.misclosure_m[:, PHASE])
+        self._accept(misfits.drop_sparse(self.context, self.linear))
         self._solve("first solution")
 
     def finish(self) -> None:
@@ -71,17 +81,41 @@ class Adjustment:
                 break
             self._update_factor()
             self._solve("float solution")
+        fixer = None
         if self.context.network.fixing.enabled:
-            columns = self.parameters.ambiguities(self.obs)
-            self.fixer = Fixer(self.context, self.linear, columns)
+            fixer = Fixer(self.context, self.linear, self.parameters.ambiguities(self.obs))
+            self._late_columns = fixer.columns
         self._factor = None
         self._solve("float solution", rough_factor=False, tolerance=_FOR_FIXING)
-        if self.fixer:
-            self._fix(self.fixer)
+        if fixer:
+            self._fix(fixer)
+            self.fixed = FixedAmbiguities(fixer.eligible, fixer.wide_lanes, fixer.fixes, fixer.constraint())
         self._mark_outliers()
         self._solve("final solution", tolerance=EXACT)
 
-    def problem(self) -> tuple[Design, Floats, list[Constraint]]:
+    def settled(self) -> Settled:
+        assert self._start is not None
+        screened, weights = Screened.of(self.obs, self._modelled_passes), self._station_sigma_m
+        return Settled(screened, weights, self._satellite_factor, self.datum.tie, self.fixed, self._start)
+
+    def resume(self, settled: Settled) -> None:
+        """Take up the decisions of an adjustment of the same linearisation."""
+        settled.screened.repeat(self.obs)
+        self._accept(Findings())
+        self._station_sigma_m, self._satellite_factor = settled.station_sigma_m, settled.satellite_factor
+        self.datum.tie, self.fixed, self._start = settled.frame_tie, settled.fixed, settled.parameters
+        if self.fixed:
+            self._ties = tie_passes(self.fixed.differences, self.parameters.count(self.obs))
+            self._late_columns = np.unique(self.fixed.differences.columns)
+
+    def solve_with(self, priors: Sequence[Prior]) -> None:
+        """Solve once, with what other data tell of some parameters."""
+        self._priors = priors
+        touched = np.concatenate([self._late_columns, *(prior.columns for prior in priors)])
+        self._late_columns = np.setdiff1d(touched, self.datum.kept)
+        self._solve("solution of the arc", rough_factor=False, tolerance=EXACT)
+
+    def problem(self) -> tuple[Design, Floats, Constraints]:
         """Return the design, the weights and the constraints as they are now. The ties' biases come last."""
         obs, settings = self.obs, self.context.network.weights
         design, constraints = self.parameters.problem(obs)
@@ -90,10 +124,10 @@ class Adjustment:
         relative = self._pass_sigma_m() / typical_m if settings.by_station else np.ones((obs.passes, 2))
         sigma_m = relative * typical_m[PHASE] / np.sqrt([1, settings.code])
         growth = self._growth if settings.by_elevation else np.full_like(self._growth, self._growth.mean())
-        return design, screening.weights(obs, growth, sigma_m), constraints + self._late_constraints()
+        return design, screening.weights(obs, growth, sigma_m), [*constraints, *self._late_constraints()]
 
-    def _late_constraints(self) -> list[Constraint]:
-        return [self.datum.constraint(), *self._ties.constraints]
+    def _late_constraints(self) -> Constraints:
+        return [self.datum.constraint(), *self._ties.constraints, *self._priors]
 
     def _accept(self, findings: Findings) -> None:
         self.findings += findings
@@ -104,7 +138,7 @@ class Adjustment:
         self.context.progress(step)
         design, weight, constraints = self.problem()
         problem = ReducedProblem(design, weight)
-        if self._start is not None:
+        if hasattr(self, "estimate"):
             del self.estimate  # two factors would not fit in the memory that was promised
         factor = self._factor or self._new_factor(problem, constraints, rough_factor)
         self.estimate = solve_reduced(
@@ -113,13 +147,14 @@ class Adjustment:
         self._start = self.estimate.parameters[: design.parameters - self._ties.biases]
         self.sums = screening.ResidualSums.by_pass(self.obs, self.estimate.fit.residual, self._growth)
 
-    def _new_factor(self, problem: ReducedProblem, constraints: list[Constraint], rough: bool) -> Factor:
+    def _new_factor(self, problem: ReducedProblem, constraints: Constraints, rough: bool) -> Factor:
         """Factor the sampled epochs. Their own solution starts the first one of all data."""
         sample, rows = sample_epochs(problem, self.factoring.rough_stride if rough else self.factoring.stride)
-        prior = normal_terms(self.parameters.problem(self.obs)[1], problem.design.parameters)[0]
+        untied, size = copy(sample), self.parameters.count(self.obs)
+        untied.design = sample.design._replace(parameters=size)  # the ties' biases come with the update
+        prior = normal_terms(constraints[: -len(self._late_constraints())], size)[0]
         make = factor_by_receiver if self.factoring.by_station else factor_by_epoch
-        tied = self.fixer.columns if self.fixer else np.zeros(0, int)
-        self._factor = factor = make(sample, prior, self.datum.kept, tied)
+        self._factor = factor = make(untied, prior, self.datum.kept, self._late_columns)
         self._update_factor()
         if self._start is None:
             misclosure_m = self.obs.misclosure_m[rows]

@@ -40,6 +40,15 @@ class FreeNormals:
     vector: Floats
 
 
+@dataclass(frozen=True)
+class FrameTie:
+    """The stations that hold the frame, their sigmas, and each station's misfit."""
+
+    agreeing: Bools | None
+    sigma_enu_m: Floats
+    misfit_enu_m: Floats
+
+
 class Datum:
     """`rows` turns parameters into the published values at noon; `estimated` is False for those held fixed."""
 
@@ -61,6 +70,15 @@ class Datum:
         self.kept: Ints = np.unique(rows.indices)
         self.rows = rows[:, self.kept].toarray()
         self.estimated = self.rows.any(1)
+
+    @property
+    def tie(self) -> FrameTie:
+        """All that `update` has found."""
+        return FrameTie(self.agreeing, self._sigma_enu_m, self.misfit_enu_m)
+
+    @tie.setter
+    def tie(self, tie: FrameTie) -> None:
+        self.agreeing, self._sigma_enu_m, self.misfit_enu_m = tie.agreeing, tie.sigma_enu_m, tie.misfit_enu_m
 
     def conditions(self) -> tuple[Floats, Floats]:
         """Return the tie as equations of unit weight in the published values, and their right-hand side."""

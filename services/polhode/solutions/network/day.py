@@ -56,7 +56,9 @@ def _first_solution(
     with context.timer.stage("model"):
         linear, found = _checked_linearisation(context, apriori, stations, earlier)
     with context.timer.stage("solve"):
-        return Adjustment(context, linear, earlier + found)
+        adjustment = Adjustment(context, linear, earlier + found)
+        adjustment.start()
+    return adjustment
 
 
 def _named_in_settings(

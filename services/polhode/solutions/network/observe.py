@@ -47,6 +47,7 @@ class Linearisation:
     station_clock_m: Floats
     hydrostatic_m: Floats
     wet_m: Floats
+    end_wind_up_cycles: Floats
 
 
 def linearise(
@@ -95,6 +96,7 @@ def linearise(
         station_clock_m=np.stack([result.clock_m for result in modelled], 1),
         hydrostatic_m=np.array([result.hydrostatic_m for result in modelled]),
         wet_m=np.array([result.wet_m for result in modelled]),
+        end_wind_up_cycles=np.array([result.end_wind_up_cycles for result in modelled]),
     )
     return linear, findings
 

@@ -74,10 +74,10 @@ class SolvedPhaseBiases:
 def phase_biases(adjustment: Adjustment, clock_m: Floats) -> SolvedPhaseBiases:
     """`clock_m` (T, S) holds the satellites' clocks on any time scale, and NaN for those that are not published."""
     has_clock = np.isfinite(clock_m)
-    names, fixer = adjustment.linear.states.satellites, adjustment.fixer
+    names, fixed = adjustment.linear.states.satellites, adjustment.fixed
     wanted = {name: k for k, name in enumerate(names) if system_of(name).fixable and has_clock[:, k].any()}
     shift_m = np.zeros(has_clock.shape)
-    if (why := _unfit(adjustment)) or fixer is None:
+    if (why := _unfit(adjustment)) or fixed is None:
         return SolvedPhaseBiases(shift_m, withheld=dict.fromkeys(wanted, why))
     levels, result = _levels(adjustment, clock_m), SolvedPhaseBiases(shift_m)
     doubts = {name: _doubt(levels.get(name), has_clock[:, k]) for name, k in wanted.items()}
@@ -89,7 +89,7 @@ def phase_biases(adjustment: Adjustment, clock_m: Floats) -> SolvedPhaseBiases:
         if why := doubts[name] or _ALONE * (sound[bias_group_of(name)] == 1):
             result.withheld[name] = why
             continue
-        level, wide = levels[name], fixer.wide_lanes.biases[bias_group_of(name)]
+        level, wide = levels[name], fixed.wide_lanes.biases[bias_group_of(name)]
         result.lanes[name] = LaneBiases(
             wide.satellite_cycles[name], wide.satellite_sigma_cycles[name], level.cycles, level.sigma_cycles
         )
@@ -102,7 +102,7 @@ def phase_biases(adjustment: Adjustment, clock_m: Floats) -> SolvedPhaseBiases:
 def _unfit(adjustment: Adjustment) -> str:
     """Say why the settings leave the solution without integers that a user could find again."""
     context = adjustment.context
-    if adjustment.fixer is None:
+    if adjustment.fixed is None:
         return "ambiguities are not fixed (network.fixing.enabled)"
     if not adjustment.parameters.without_ambiguities.transmitter_clocks:
         return "satellite clocks do not follow the phase (network.estimate.satellite_clock)"
@@ -114,15 +114,15 @@ def _unfit(adjustment: Adjustment) -> str:
 
 
 def _levels(adjustment: Adjustment, clock_m: Floats) -> dict[str, SatelliteLevel]:
-    obs, fixer, names = adjustment.obs, adjustment.fixer, adjustment.linear.states.satellites
-    assert fixer is not None
+    obs, fixed, names = adjustment.obs, adjustment.fixed, adjustment.linear.states.satellites
+    assert fixed is not None
     passes = Passes.observed(obs, names, np.zeros(obs.stations, bool))
     systems = [system_of(name) for name in names]
     narrow_m = np.array([system.narrow_lane_m for system in systems])[passes.satellite]
     step_m = wide_lane_step_m(*np.array([system.frequencies_hz() for system in systems]).T)[passes.satellite]
     ambiguity_m = passes.a_priori_m + adjustment.estimate.parameters[adjustment.parameters.ambiguities(obs)]
-    cycles = (ambiguity_m - step_m * fixer.wide_lanes.cycles) / narrow_m
-    lanes = FloatNarrowLanes(cycles, adjustment.sums.used[:, PHASE].astype(float), fixer.fixes.passes)
+    cycles = (ambiguity_m - step_m * fixed.wide_lanes.cycles) / narrow_m
+    lanes = FloatNarrowLanes(cycles, adjustment.sums.used[:, PHASE].astype(float), fixed.fixes.passes)
     return satellite_levels(passes, lanes, obs.t_s, clock_m)
 
 

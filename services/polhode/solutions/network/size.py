@@ -14,10 +14,15 @@ from polhode.solutions.parameters.orbit import USUAL_ORBIT_PARAMETERS
 from polhode.solutions.parameters.settings import Quantities
 from polhode.solutions.settings import ModeSettings, NetworkSettings
 
+MOST_TIED_PASSES = 900
+"""At a midnight within an arc. The cost of tying two days grows as the square of this."""
+
 _MARGIN = 1.2  # measured peaks lie within a fifth of the sum
 _PROGRAM_BYTES = 0.5e9  # all that does not grow with the network
 _OBSERVATION_BYTES = 260  # its tracks, misclosures, partials, weights and residuals
 _SATELLITES, _IN_VIEW = 28, 9.5  # for each system
+_SHARED_BY_ORBIT = 22  # a state at each midnight, and the force terms
+_WORKING_COPIES = 8  # of a day's covariance: it is solved for, and becomes normal equations
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -54,15 +59,26 @@ def memory_needed_bytes(stations: int, systems: str, arc: Arc, quantities: Quant
 
 def require_memory(stations: int, mode: ModeSettings, arc: Arc, settings: NetworkSettings) -> str:
     """Refuse a network that would not fit; else return the estimate in words."""
-    needed_gb = memory_needed_bytes(stations, mode.systems, arc, settings.estimate) / 1e9
-    limit_gb = settings.memory_limit_gb or _machine_bytes() / 1e9
-    estimate = f"{stations} stations need about {needed_gb:.1f} GB of memory"
-    if needed_gb > limit_gb:
-        raise PolhodeError(
-            f"{estimate}, and the limit is {limit_gb:.1f} GB (network.memory_limit_gb): "
-            "use fewer stations, or a longer preprocess.interval_s"
-        )
+    needed_bytes = memory_needed_bytes(stations, mode.systems, arc, settings.estimate)
+    estimate = f"{stations} stations need about {needed_bytes / 1e9:.1f} GB of memory"
+    if limit := _exceeded_limit(needed_bytes, settings):
+        raise PolhodeError(f"{estimate}, and {limit}: use fewer stations, or a longer preprocess.interval_s")
     return estimate
+
+
+def arc_shortage(stations: int, mode: ModeSettings, arc: Arc, settings: NetworkSettings, days: int) -> str:
+    """Say why an arc of so many days would not fit in memory, if it would not."""
+    at_midnight = min(MOST_TIED_PASSES, stations * _IN_VIEW * len(mode.systems)) + 4 * stations
+    values = 2 * at_midnight + _SHARED_BY_ORBIT * _SATELLITES * len(mode.systems)
+    needed_bytes = memory_needed_bytes(stations, mode.systems, arc, settings.estimate)
+    needed_bytes += 8 * values**2 * (days + _WORKING_COPIES)
+    limit = _exceeded_limit(needed_bytes, settings)
+    return limit and f"an arc of {days} days needs about {needed_bytes / 1e9:.1f} GB of memory, and {limit}"
+
+
+def _exceeded_limit(needed_bytes: float, settings: NetworkSettings) -> str:
+    limit_gb = settings.memory_limit_gb or _machine_bytes() / 1e9
+    return f"the limit is {limit_gb:.1f} GB (network.memory_limit_gb)" * (needed_bytes > limit_gb * 1e9)
 
 
 def _machine_bytes() -> int:

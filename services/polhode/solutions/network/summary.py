@@ -89,13 +89,13 @@ def _systems(adjustment: Adjustment, by_satellite: ResidualSums) -> dict[str, di
 
 def _shares_fixed(adjustment: Adjustment) -> dict[str, float]:
     """Return the share of each satellite's fixable passes that is fixed. One that has none is absent."""
-    obs, fixer, in_use = adjustment.obs, adjustment.fixer, adjustment.sums.valid[:, PHASE] > 0
-    if fixer is None:
+    obs, result, in_use = adjustment.obs, adjustment.fixed, adjustment.sums.valid[:, PHASE] > 0
+    if result is None:
         return {}
-    is_fixed = np.isin(np.arange(len(in_use)), fixer.fixes.passes)
+    is_fixed = np.isin(np.arange(len(in_use)), result.fixes.passes)
     fixable, fixed = (
         np.bincount(obs.pass_satellite, in_use & chosen, obs.satellites).tolist()
-        for chosen in (fixer.eligible, is_fixed)
+        for chosen in (result.eligible, is_fixed)
     )
     names = adjustment.linear.states.satellites
     return {name: round(fixed[k] / fixable[k], 4) for k, name in enumerate(names) if fixable[k]}
@@ -103,9 +103,9 @@ def _shares_fixed(adjustment: Adjustment) -> dict[str, float]:
 
 def _ambiguities(adjustment: Adjustment) -> dict[str, Any]:
     """A pass counts as fixed when it is part of a fixed double difference. Only fixable systems have any."""
-    in_use, fixer = adjustment.sums.valid[:, PHASE] > 0, adjustment.fixer
-    eligible = int((in_use & fixer.eligible).sum()) if fixer else 0
-    fixed = int(in_use[np.unique(fixer.fixes.passes)].sum()) if fixer else 0
+    in_use, result = adjustment.sums.valid[:, PHASE] > 0, adjustment.fixed
+    eligible = int((in_use & result.eligible).sum()) if result else 0
+    fixed = int(in_use[np.unique(result.fixes.passes)].sum()) if result else 0
     return {
         "passes": int(in_use.sum()),
         "fixable": eligible,

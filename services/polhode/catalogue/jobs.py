@@ -5,9 +5,12 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import ColumnElement, func, or_, select, update
 from sqlalchemy.dialects.postgresql import insert
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, aliased
 
-from polhode.catalogue.tables import Job, JobState, Run, Stage
+from polhode.catalogue.tables import OPEN_JOBS, Job, JobState, Run, Stage
+
+BEHIND = "behind"  # in the result of a job that waits: the id of the job that it waits for
+MAY_WAIT = (Stage.FETCH, Stage.NEIGHBOUR)  # for data, or behind another job
 
 
 def add_job(
@@ -45,6 +48,24 @@ def jobs_of(session: Session, run: Run, *stages: str) -> Sequence[Job]:
 
 def is_due(now: datetime) -> ColumnElement[bool]:
     return (Job.state == JobState.PENDING) & or_(Job.not_before.is_(None), Job.not_before <= now)
+
+
+def is_at_work(job: type[Job]) -> ColumnElement[bool]:
+    """Select the open jobs that wait for no data and no other job. `job` may be an alias of the table."""
+    waits = job.stage.in_(MAY_WAIT) & (job.state == JobState.PENDING) & job.not_before.is_not(None)
+    return job.state.in_(OPEN_JOBS) & ~waits
+
+
+def wake_followers(session: Session) -> None:
+    """Make each job due that waits behind one which is no longer at work."""
+    ahead = aliased(Job)
+    followers = (
+        select(Job.id)
+        .join(ahead, ahead.id == Job.result[BEHIND].as_integer())
+        .where(Job.state == JobState.PENDING, Job.not_before.is_not(None), ~is_at_work(ahead))
+        .with_for_update(skip_locked=True, of=Job)
+    )
+    session.execute(update(Job).where(Job.id.in_(followers)).values(not_before=None))
 
 
 def claim(

@@ -52,6 +52,8 @@ class Stage(StrEnum):
     PREPROCESS = "preprocess"
     ORBITS = "orbits"
     SOLVE = "solve"
+    NEIGHBOUR = "neighbour"  # provides the solution of one other day of the arc
+    JOIN = "join"
     EXPORT = "export"
     VALIDATE = "validate"
     # Work that follows a run, or belongs to none.
@@ -64,7 +66,9 @@ class Stage(StrEnum):
     PRUNE = "prune"
 
 
-RUN_STAGES = (Stage.FETCH, Stage.PREPROCESS, Stage.ORBITS, Stage.SOLVE, Stage.EXPORT, Stage.VALIDATE)
+DAY_STAGES = (Stage.FETCH, Stage.PREPROCESS, Stage.ORBITS, Stage.SOLVE)  # which solve a day alone
+ARC_STAGES = (Stage.NEIGHBOUR, Stage.JOIN)  # only a run with an arc of several days has them
+RUN_STAGES = (*DAY_STAGES, *ARC_STAGES, Stage.EXPORT, Stage.VALIDATE)
 
 
 class Priority(IntEnum):

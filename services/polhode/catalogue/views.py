@@ -13,6 +13,7 @@ from polhode.catalogue import tables
 from polhode.catalogue.precedence import mode_rank
 from polhode.catalogue.quantities import SATELLITE_FIGURES, is_of_satellite
 from polhode.catalogue.tables import (
+    ARC_STAGES,
     OPEN_JOBS,
     RUN_STAGES,
     UNFINISHED_RUNS,
@@ -135,7 +136,8 @@ def add_stages(session: Session, runs: Sequence[Row]) -> None:
     for row in rows(session, query):
         found[row.pop("run_id")][row["stage"]] = row | {"state": _stage_state(row)}
     for run in runs:
-        ahead = {stage: {"stage": stage, "state": "ahead", "jobs": 0} for stage in RUN_STAGES}
+        stages = [stage for stage in RUN_STAGES if stage not in ARC_STAGES or stage in found[run["id"]]]
+        ahead = {stage: {"stage": stage, "state": "ahead", "jobs": 0} for stage in stages}
         run["stages"] = list((ahead | found[run["id"]]).values())
 
 
@@ -207,7 +209,7 @@ def day_span(session: Session) -> tuple[date | None, date | None]:
 
 def run_details(session: Session, run_id: int) -> Row | None:
     """Return all that the catalogue has on a run, except its configuration."""
-    columns = *_RUN_COLUMNS, Run.gates, Run.summary["warnings"].label("warnings")
+    columns = *_RUN_COLUMNS, Run.gates, *(Run.summary[key].label(key) for key in ("warnings", "arc"))
     found = rows(session, select(*columns).where(Run.id == run_id))
     if not found:
         return None

@@ -31,6 +31,7 @@ from polhode.solutions.settings import ModeSettings
 
 MODES_FILE = shipped_folder("config") / "modes.toml"
 DAY_H = 24
+LONGEST_ARC_DAYS = 9
 _HOUR_S = 3600.0
 _Group = TypeVar("_Group", bound=Settings)
 
@@ -69,6 +70,7 @@ class ModeService(Settings):
     cutoff_h: NonNegativeFloat
     deadline_h: PositiveFloat
     stations: PositiveInt
+    arc_days: int = Field(1, ge=1, le=LONGEST_ARC_DAYS)
     gates: dict[str, NonNegativeFloat] = Field(default_factory=dict)
 
     @field_validator("gates")

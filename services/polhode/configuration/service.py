@@ -2,6 +2,7 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Self
 
 from pydantic import (
     Field,
@@ -11,6 +12,7 @@ from pydantic import (
     PositiveInt,
     SecretStr,
     field_validator,
+    model_validator,
 )
 
 from polhode.configuration.gates import SYSTEM_GATES, GateSettings, SystemGateSettings
@@ -90,6 +92,13 @@ class ServiceSettings(Settings):
         if unknown := sorted(given.keys() - SYSTEMS.keys()):
             raise ValueError(f"{unknown[0]} is none of the systems {' '.join(SYSTEMS)}")
         return given
+
+    @model_validator(mode="after")
+    def _check_arcs(self) -> Self:
+        for name, mode in MODES.items():
+            if not mode.is_daily and self.mode(name).arc_days > 1:
+                raise ValueError(f"{name}.arc_days must be 1, since that mode solves windows and not days")
+        return self
 
     def mode(self, name: str) -> ModeService:
         settings: ModeService = getattr(self, mode_named(name).name)

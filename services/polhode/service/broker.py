@@ -60,6 +60,7 @@ class Broker:
     def dispatch(self, catalogue: Catalogue, now: datetime) -> None:
         """Send a message for each due job that has none."""
         with catalogue.transaction() as session:
+            jobs.wake_followers(session)
             unsent = jobs.take_unsent(session, now)
         try:
             for priority, job_id in unsent:

@@ -48,6 +48,12 @@ def check_gates(
     return gates | _bias_gate(summary, settings)
 
 
+def doubts_of(summary: Json, settings: ServiceSettings, mode: str) -> str:
+    """Say why a solution would be held, by the gates that need no product of the day before."""
+    gates = check_gates(summary, {}, settings, mode).values()
+    return "; ".join(gate.text for gate in gates if gate.holds and not gate.passed)
+
+
 def _bias_gate(summary: Json, settings: ServiceSettings) -> dict[str, Gate]:
     """A solution that fixes ambiguities should have phase biases. Its float users need none, so it is not held."""
     if "phase_biases" not in summary or not summary["ambiguities"]["fixable"]:

@@ -21,6 +21,7 @@ _SOLUTION_GROUPS = {
 _EARLY_KEYS = {"network.a_priori": Stage.ORBITS, "network.fit_a_priori_eop": Stage.ORBITS}
 _SERVICE_KEYS = {
     **{f"service.{mode}.stations": Stage.FETCH for mode in MODES},
+    **{f"service.{mode}.arc_days": Stage.SOLVE for mode in MODES},
     **{f"service.{mode}.gates": Stage.VALIDATE for mode in MODES},
     "service.gates": Stage.VALIDATE,
     "service.system_gates": Stage.VALIDATE,

@@ -1,17 +1,21 @@
 """How a run moves from state to state. The caller holds the lock on the run's day.
 
 fetch -> preprocess (a job for each station) and orbits -> solve -> export -> validate -> publish
+
+With an arc of several days, a `neighbour` job for each other day and a `join` come between solve and export.
 """
 
 import uuid
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
 
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
-from polhode.catalogue.jobs import add_job, jobs_of
+from polhode.catalogue.jobs import BEHIND, add_job, jobs_of
 from polhode.catalogue.runs import alert, log, revisions, storable
 from polhode.catalogue.tables import (
+    ARC_STAGES,
     OPEN_JOBS,
     RUN_STAGES,
     Job,
@@ -31,6 +35,7 @@ _STEPS = (
     (Stage.EXPORT,),
     (Stage.VALIDATE,),
 )
+ALONE = "alone"  # the subject of the join that follows a failed one, and takes no other day
 _LONGEST_PAUSE_S = 900.0  # a run then notices within a quarter of an hour that a fault has ended
 
 
@@ -48,22 +53,56 @@ def advance(session: Session, now: datetime, run: Run) -> None:
         if absent := [stage for stage in step if stage not in present]:
             run.state = RunState.WAITING if Stage.FETCH in absent else RunState.RUNNING
             run.message = ""
-            for stage in absent:
-                for subject in _stations_of(session, run) if stage is Stage.PREPROCESS else [""]:
-                    add_job(session, now, stage, run=run, subject=subject, priority=run.priority)
+            wanted = [(stage, subject) for stage in absent for subject in _subjects(session, run, stage)]
+            if Stage.EXPORT in absent:
+                # One at a time, so that a run never holds more than one solution in memory.
+                wanted = _arc_jobs_left(run, jobs)[:1] or wanted
+            for stage, subject in wanted:
+                add_job(session, now, stage, run=run, subject=subject, priority=run.priority)
             return
 
 
-def _stations_of(session: Session, run: Run) -> list[str]:
+def _arc_jobs_left(run: Run, jobs: Sequence[Job]) -> list[tuple[Stage, str]]:
+    """The solve has noted the arc's length. One that has not, as by an earlier version, stands alone."""
+    (solve,) = (job for job in jobs if job.stage == Stage.SOLVE)
+    days = neighbouring_days(run.day, (solve.result or {}).get("arc_days", 1))
+    wanted = [*((Stage.NEIGHBOUR, str(day)) for day in days), (Stage.JOIN, "")] if days else []
+    if any(job.stage == Stage.JOIN and job.state == JobState.FAILED for job in jobs):
+        wanted.append((Stage.JOIN, ALONE))
+    present = {(job.stage, job.subject) for job in jobs}
+    return [one for one in wanted if one not in present]
+
+
+def neighbouring_days(day: date, arc_days: int) -> list[date]:
+    """Return an arc's other days, the nearest first, and of two as near the earlier."""
+    return [day + timedelta(days=(-1) ** place * ((place + 1) // 2)) for place in range(1, arc_days)]
+
+
+def _subjects(session: Session, run: Run, stage: Stage) -> list[str]:
+    if stage is not Stage.PREPROCESS:
+        return [""]
     query = select(RunInput.station).filter_by(run_id=run.id, spare=False).where(RunInput.station != "")
     return sorted(set(session.scalars(query)))
 
 
-def postpone(session: Session, now: datetime, job: Job, run: Run | None, why: str, until: datetime) -> None:
-    """Put a job back, to be tried again. The same reason is logged once."""
+def postpone(
+    session: Session,
+    now: datetime,
+    job: Job,
+    run: Run | None,
+    why: str,
+    until: datetime,
+    behind: int | None = None,
+) -> None:
+    """Put a job back, to be tried again at a time, or sooner when the job `behind` which it waits has ended.
+
+    The same reason is logged once.
+    """
     why = storable(why)
     if why != job.message:
-        log(session, now, job.run_id, job.name, why, "warning")
+        log(session, now, job.run_id, job.name, why, "info" if behind else "warning")
+    if behind or job.result:
+        job.result = {BEHIND: behind} if behind else {}
     job.state, job.message, job.not_before, job.sent_at = JobState.PENDING, why, until, None
     if run and job.stage in RUN_STAGES:
         run.message = why
@@ -88,10 +127,11 @@ def crash(
 
 
 def fail(session: Session, now: datetime, job: Job, run: Run | None, cause: str) -> None:
-    """End a job for good. A station's job costs that station; any other stage costs the run."""
+    """End a job for good. A station's job costs that station, and one of the arc its days; any other the run."""
     job.state, job.message, job.finished_at = JobState.FAILED, storable(cause), now
-    log(session, now, job.run_id, job.name, cause, "warning" if job.stage == Stage.PREPROCESS else "error")
-    if run and job.stage == Stage.PREPROCESS:
+    goes_on = job.stage in (Stage.PREPROCESS, *ARC_STAGES) and job.subject != ALONE
+    log(session, now, job.run_id, job.name, cause, "warning" if goes_on else "error")
+    if run and goes_on:
         advance(session, now, run)
     elif run and job.stage in RUN_STAGES:
         stop(session, now, run, RunState.FAILED, f"{job.stage}: {job.message}")

@@ -51,7 +51,6 @@ def fetch(work: Work) -> Outcome:
     rows = _stored(work, {"": (*inputs.paths, *predicted)}, wanted) + _stored(work, network.files, wanted)
 
     def record(session: Session, _: datetime) -> None:
-        session.add_all(rows)
         row = session.get_one(Run, run.id)
         row.configuration, row.code_version = snapshot(work.config), code_version()
 
@@ -60,7 +59,7 @@ def fetch(work: Work) -> Outcome:
         "absent": sorted(inputs.missing),
         "excluded": sorted(network.listed & set(work.config.network.exclude_stations)),
     }
-    return Outcome(result, warnings=warnings, record=record)
+    return Outcome(result, warnings=warnings, record=record, inputs=rows)
 
 
 def _known(work: Work, inputs: Fetched) -> gathering.Known:

@@ -3,14 +3,26 @@
 from collections.abc import Mapping
 
 from polhode.catalogue.tables import Stage
-from polhode.service.jobs import centres, checks, fetch, references, solution, upkeep, validate
+from polhode.service.jobs import (
+    adoption,
+    centres,
+    checks,
+    join,
+    neighbours,
+    references,
+    solution,
+    upkeep,
+    validate,
+)
 from polhode.service.jobs.work import Handler
 
 HANDLERS: Mapping[str, Handler] = {
-    Stage.FETCH: fetch.fetch,
+    Stage.FETCH: adoption.fetch_or_adopt,
     Stage.PREPROCESS: solution.preprocess,
     Stage.ORBITS: solution.orbits,
     Stage.SOLVE: solution.solve,
+    Stage.NEIGHBOUR: neighbours.neighbour,
+    Stage.JOIN: join.join,
     Stage.EXPORT: solution.export,
     Stage.VALIDATE: validate.validate,
     Stage.PUBLISH: upkeep.publish,

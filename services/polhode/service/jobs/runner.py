@@ -1,6 +1,5 @@
 """Running one job under a lease, and recording how it ended."""
 
-import errno
 import logging
 import os
 import signal
@@ -15,25 +14,23 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session, undefer
 from threadpoolctl import ThreadpoolController
 
-from polhode.archive.store import FileStore, StoreError
+from polhode.archive.store import FileStore
 from polhode.catalogue import jobs
 from polhode.catalogue.database import CatalogueUnavailableError
 from polhode.catalogue.runs import locked_run, log
-from polhode.catalogue.tables import RUN_STAGES, Job, JobState, Run, RunState, Stage
+from polhode.catalogue.tables import ARC_STAGES, RUN_STAGES, Job, JobState, Run, RunState, Stage
 from polhode.configuration.config import Config
 from polhode.core.errors import PolhodeError
 from polhode.core.threads import thread_count
 from polhode.core.version import code_version, commit
 from polhode.service import clock, workflow
 from polhode.service.broker import Broker
-from polhode.service.jobs.work import Handler, NotYetError, Outcome, Work, plain
+from polhode.service.jobs.work import Handler, NotYetError, Outcome, Work, is_passing_fault, plain
 from polhode.service.logs import log_context
 from polhode.service.run_config import config_of
 from polhode.service.servers.addresses import open_catalogue
 
 Ending = Callable[[Session, datetime, Job, Run | None], None]
-# A disk or mount that an operator can mend. Jobs wait for it without using up their attempts.
-_DISK_FAULTS = {errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EIO, errno.ESTALE}
 _STOP_SIGNAL = signal.SIGUSR2
 
 logger = logging.getLogger(__name__)
@@ -77,7 +74,7 @@ class Runner:
 
     def _share_of_threads(self, session: Session, now: datetime, job: Job) -> int:
         """Split the cores among the slots that will be busy: a day's solution alone gets them all."""
-        if job.stage in (Stage.SOLVE, Stage.EXPORT):
+        if job.stage in (Stage.SOLVE, *ARC_STAGES, Stage.EXPORT):
             busy = select(func.count()).where(Run.state == RunState.RUNNING)
         else:
             busy = select(func.count()).where(jobs.is_due(now) | (Job.state == JobState.RUNNING))
@@ -98,8 +95,8 @@ class Runner:
 
     def _ending_after(self, error: Exception, job: Job) -> Ending:
         if isinstance(error, NotYetError):
-            return partial(workflow.postpone, why=str(error), until=error.until)
-        if isinstance(error, StoreError | CatalogueUnavailableError) or _is_disk_fault(error):
+            return partial(workflow.postpone, why=str(error), until=error.until, behind=error.behind)
+        if is_passing_fault(error):
             until = clock.now(self._settings) + workflow.pause_after(self._settings, job.attempts)
             return partial(workflow.postpone, why=str(error), until=until)
         if isinstance(error, PolhodeError):
@@ -161,12 +158,6 @@ class Runner:
             keeper.join()
 
 
-def _is_disk_fault(error: BaseException | None) -> bool:
-    if error is None:
-        return False
-    return (isinstance(error, OSError) and error.errno in _DISK_FAULTS) or _is_disk_fault(error.__cause__)
-
-
 def _complete(
     session: Session, now: datetime, job: Job, run: Run | None, outcome: Outcome, seconds: float
 ) -> None:
@@ -176,6 +167,7 @@ def _complete(
         log(session, now, job.run_id, job.name, warning, "warning")
     if run and job.stage != Stage.PREPROCESS:
         log(session, now, job.run_id, job.name, f"done in {seconds:.1f} s by {job.worker}")
+    session.add_all(outcome.inputs)
     if outcome.record:
         outcome.record(session, now)
     if run and job.stage in RUN_STAGES:

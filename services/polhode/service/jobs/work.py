@@ -1,5 +1,6 @@
 """What a job's handler is given, and what it gives back."""
 
+import errno
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,34 +13,49 @@ from sqlalchemy.orm import Session
 
 from polhode.archive.fetch import Fetcher
 from polhode.archive.gathering import centre_systems
-from polhode.archive.store import FileStore
-from polhode.catalogue.database import Catalogue
+from polhode.archive.store import FileStore, StoreError
+from polhode.catalogue.database import Catalogue, CatalogueUnavailableError
 from polhode.catalogue.jobs import jobs_of
 from polhode.catalogue.runs import storable
 from polhode.catalogue.tables import Job, Json, Product, Run, RunInput, Stage
 from polhode.configuration.config import Config
 from polhode.core.errors import PolhodeError
 
+# A disk or mount that an operator can mend.
+_DISK_FAULTS = {errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EIO, errno.ESTALE}
+
 
 class NotYetError(Exception):
-    """The job waits for something, and wants to be looked at again."""
+    """The job waits for something, and wants to be looked at again: at a time, or after the job `behind`."""
 
-    def __init__(self, reason: str, until: datetime) -> None:
+    def __init__(self, reason: str, until: datetime, behind: int | None = None) -> None:
         super().__init__(reason)
-        self.until = until
+        self.until, self.behind = until, behind
+
+
+def is_passing_fault(error: BaseException) -> bool:
+    """Tell a fault of the store, a disk or the catalogue. Jobs wait for it without using up their attempts."""
+    return isinstance(error, StoreError | CatalogueUnavailableError) or _is_disk_fault(error)
+
+
+def _is_disk_fault(error: BaseException | None) -> bool:
+    if error is None:
+        return False
+    return (isinstance(error, OSError) and error.errno in _DISK_FAULTS) or _is_disk_fault(error.__cause__)
 
 
 @dataclass(frozen=True)
 class Outcome:
     """`record` runs in the transaction that ends the job, and only if the worker still has the lease.
 
-    `keys` are the files that the job put in the store.
+    `keys` are the files that the job put in the store, and `inputs` those that it has fetched for its run.
     """
 
     result: Json = field(default_factory=dict)
     keys: Sequence[str] = ()
     warnings: Sequence[str] = ()
     record: Callable[[Session, datetime], None] | None = None
+    inputs: Sequence[RunInput] = ()
 
 
 @dataclass(frozen=True)
@@ -65,9 +81,9 @@ class Work:
         systems = config.network.mode(run.mode).systems if run else centre_systems(config)
         return Fetcher(config.archive, config.service.cache_dir, systems=systems)
 
-    def jobs(self, stage: Stage) -> Sequence[Job]:
+    def jobs(self, *stages: Stage) -> Sequence[Job]:
         with self.catalogue.transaction() as session:
-            return jobs_of(session, self.run, stage)
+            return jobs_of(session, self.run, *stages)
 
     def output_of(self, job: Job) -> list[Path]:
         return self.paths((job.result or {}).get("keys", ()))

@@ -11,6 +11,7 @@ from polhode.catalogue.database import lock
 from polhode.catalogue.jobs import job_name, jobs_of
 from polhode.catalogue.runs import find_run, lock_day, locked_run, log, revisions, storable
 from polhode.catalogue.tables import (
+    ARC_STAGES,
     RUN_STAGES,
     UNFINISHED_RUNS,
     Job,
@@ -128,7 +129,9 @@ def _parent(session: Session, day: date, mode: str, stage: Stage) -> Run:
     for run in revisions(session, day, mode):
         jobs = jobs_of(session, run, *needed)
         done = {job.stage for job in jobs if job.state == JobState.DONE}
-        if done == set(needed) and not run.pruned_at and all(j.state != JobState.CANCELLED for j in jobs):
+        has_arc = any(job.stage in ARC_STAGES for job in jobs)
+        is_whole = set(needed) - done <= ({Stage.NEIGHBOUR} if has_arc else set(ARC_STAGES))
+        if is_whole and not run.pruned_at and all(job.state != JobState.CANCELLED for job in jobs):
             return run
     raise PolhodeError(f"no {mode} run of {day} has the files that {stage} needs: rerun it from fetch")
 

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from polhode.catalogue.tables import Json, Run, RunInput
+from polhode.catalogue.jobs import jobs_of
+from polhode.catalogue.tables import Json, Run, RunInput, Stage
 
 _FIRST_KEYS = ("day", "mode", "revision", "reason", "code_version", "files", "inputs")
 
@@ -31,9 +32,23 @@ def manifest_of(session: Session, run_id: int, digests: Mapping[str, str], prese
         "files": dict(sorted(digests.items())),
         "inputs": {row.name: row.sha256 for row in session.execute(inputs.order_by(RunInput.name))},
     }
+    if arc := session.scalar(select(Run.summary["arc"]).where(Run.id == run_id)):
+        record |= _with_arc(session, run, arc, record["inputs"])
     if run.commit is None and present == _encoded({key: record[key] for key in _FIRST_KEYS}):
         return present
     return _encoded(record)
+
+
+def _with_arc(session: Session, run: Run, arc: Json, own: Mapping[str, str]) -> Json:
+    """Add the other days' inputs. One whose name is taken by another file has its day in front."""
+    inputs, revisions = dict(own), {}
+    for job in jobs_of(session, run, Stage.NEIGHBOUR):
+        if job.result and arc["from"] <= job.subject <= arc["to"]:
+            revisions[job.subject] = job.result.get("revision")
+            for row in (row for row in job.result["inputs"] if not row["spare"]):
+                if inputs.setdefault(row["name"], row["sha256"]) != row["sha256"]:
+                    inputs[f"{job.subject}/{row['name']}"] = row["sha256"]
+    return {"inputs": dict(sorted(inputs.items())), "arc": arc | {"revisions": revisions}}
 
 
 def _encoded(record: Json) -> bytes:

@@ -54,6 +54,6 @@ def _joined(
 ) -> Json:
     given = solution.prepared(work, work.tables_and_ephemerides(), work.jobs(*DAY_STAGES))
     own, day_file = map(work.store.path, solved["keys"])
-    files = given.tables, given.stations, given.orbits, own, day_file
+    files = given.tables, given.stations, own, day_file
     summary: Json = plain(stages.join_network(solution.day_job(work), *files, found, missing, out))
     return summary

@@ -141,6 +141,7 @@ def test_in_a_steady_run_each_day_is_solved_once_and_none_is_published_early(wor
         assert {key.rpartition("/")[2] for key in needed_keys(session)} >= {"day.npz", "AAAA5.rnx"}
 
 
+@pytest.mark.long
 def test_a_day_is_solved_again_if_more_stations_have_come_or_the_settings_have_changed(world, site):
     world.stations[3].pop()
     site.settle()
@@ -157,6 +158,7 @@ def test_a_day_is_solved_again_if_more_stations_have_come_or_the_settings_have_c
     assert world.solves[4] == 2
 
 
+@pytest.mark.long
 def test_a_day_asked_for_by_hand_gets_its_arc_and_its_reruns_reuse_the_neighbours(world, site, rerun):
     rerun(5)
     assert world.arc(5) == (4, 6) and len(site.runs()) == 1
@@ -173,9 +175,13 @@ def test_a_day_asked_for_by_hand_gets_its_arc_and_its_reruns_reuse_the_neighbour
     assert world.solves[4] == 2
 
 
-def test_a_neighbour_keeps_what_its_operator_left_out_and_a_damaged_day_file_is_made_again(world, site, rerun):
-    rerun(4, "--set=network.exclude_stations=DDDD")
-    (solved,) = site.jobs(stage="solve")
+@pytest.mark.long
+def test_a_neighbour_keeps_what_its_operator_left_out_and_a_damaged_day_file_is_made_again(
+    world, site, rerun
+):
+    rerun(4, "--set=service.final.arc_days=1")
+    rerun(4, "--without-station=DDDD")
+    solved = site.jobs(stage="solve")[-1]
     (site.settings.store_dir / "objects" / solved.result["keys"][1]).write_text("damaged")
     rerun(5)
     assert [count for _, count, _ in world.published(5)["joined"]] == [3, 4]
@@ -197,6 +203,7 @@ def test_missing_doubted_and_held_neighbours_shorten_the_arc(world, site, rerun,
     assert world.arc(7) == (6, 8)
 
 
+@pytest.mark.long
 def test_a_day_that_has_not_ended_and_an_archive_that_stays_down_are_not_waited_for(world, site):
     site.configure({"service.final.start_h": 1, "service.final.cutoff_h": 5, "service.final.deadline_h": 8})
     site.set_time(datetime(2020, 1, 3, 1, tzinfo=UTC))
@@ -234,6 +241,7 @@ def test_a_neighbour_or_a_join_that_crashes_or_spoils_the_day_costs_only_the_arc
 
 
 @pytest.mark.parametrize("side_by_side", [1, 4])
+@pytest.mark.long
 def test_a_backfill_solves_each_day_once(world, site, rerun, side_by_side):
     site.configure({"service.schedule.backfill_runs": side_by_side})
     rerun(2, "--to=2020-01-06")
@@ -241,7 +249,9 @@ def test_a_backfill_solves_each_day_once(world, site, rerun, side_by_side):
     assert world.solves == dict.fromkeys(range(1, 8), 1)
 
 
-def test_a_run_waits_for_a_neighbour_that_is_being_solved_and_goes_on_when_that_is_cancelled(world, site, admin):
+def test_a_run_waits_for_a_neighbour_that_is_being_solved_and_goes_on_when_that_is_cancelled(
+    world, site, admin
+):
     site.configure({"service.schedule.modes": []})
     admin("rerun", "--day=2020-005", "--to=2020-006", "--mode=final")
     site.tick()
@@ -257,6 +267,7 @@ def test_a_run_waits_for_a_neighbour_that_is_being_solved_and_goes_on_when_that_
     assert world.arc(5) == (4, 6)
 
 
+@pytest.mark.long
 def test_a_fetch_waits_for_the_job_that_solves_its_day_for_another_arc(world, site, admin):
     site.configure({"service.schedule.modes": []})
     admin("rerun", "--day=2020-005", "--mode=final")

@@ -2,10 +2,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+DOCS_INSTALLED := .venv/docs-installed
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
 .DEFAULT_GOAL := help
-.PHONY: help install demo test test-quick test-long lint wheel-check upgrade-check accuracy accuracy-all bench bench-all soak lock clean
+.PHONY: help install demo test test-quick test-long lint docs wheel wheel-check upgrade-check accuracy accuracy-all bench bench-all soak lock clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
@@ -16,6 +17,10 @@ $(INSTALLED): pyproject.toml requirements.lock
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -r requirements.lock -e .
+	touch $@
+
+$(DOCS_INSTALLED): $(INSTALLED) requirements-docs.lock
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -r requirements-docs.lock
 	touch $@
 
 demo: install ## Run a simulated day through the queue; or real files: DAY=2020-01-01 DATA="dir dir"
@@ -36,7 +41,13 @@ lint: install ## Check style, types and the layers
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-wheel-check: install ## Install a built wheel outside the checkout, and run the demo and a solution there
+docs: $(DOCS_INSTALLED) ## Build the manual into build/site; any warning, such as a broken link, fails it
+	$(BIN)/python -m mkdocs build
+
+wheel: install ## Build the wheel into dist
+	$(BIN)/uv build --quiet --wheel
+
+wheel-check: install ## Install a built wheel outside the checkout, and run the demo and the manual's examples there
 	tools/check_install.sh
 
 upgrade-check: install ## Let each release run the service, and check that today's code keeps its home and its interface
@@ -55,13 +66,14 @@ bench: install ## Time whole days, reading and positioning against their baselin
 	$(BIN)/python -m benchmarks.first_run
 
 bench-all: bench ## The same, and the queue, screening, dynamics and the dashboard
-	for name in queue anomalies dynamics dashboard; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in queue service_arcs anomalies dynamics dashboard; do $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 soak: install ## Run the service for 30 simulated days while its parts are broken
 	$(BIN)/python -m tests.soak.run
 
-lock: install ## Pin the newest versions in requirements.lock
+lock: install ## Pin the newest versions in requirements.lock and requirements-docs.lock
 	$(BIN)/uv pip compile --quiet --upgrade --all-extras --no-header --no-annotate pyproject.toml -o requirements.lock
+	$(BIN)/uv pip compile --quiet --upgrade --no-header --no-annotate --group docs -c requirements.lock -o requirements-docs.lock
 
 clean: ## Remove .venv and all output
-	rm -rf .venv out dist
+	rm -rf .venv out dist build/site

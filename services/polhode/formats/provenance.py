@@ -17,6 +17,7 @@ NO_MODEL, UNKNOWN_MODEL = "NONE", "UNKNOWN"
 _SEVERAL_MODELS = "COMBI"
 _MODELS = re.compile(r"PCV: ?(\S+) +OL/AL: ?(\S+) +(\S+) +([YN])([YN]?)\b")
 _Product = TypeVar("_Product", Sp3, Clocks)
+SIGNATURE = "Made by polhode"  # how the comment of `signed` starts
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ _FLAGS = {
 }
 _TIME_SYSTEMS = ("GPS", "GLO", "GAL", "QZS", "BDT", "IRN", "TAI", "UTC")
 _IDS_PER_LINE = 17
-_POSITION_BASE, _CLOCK_BASE = 1.25, 1.025  # of the records' sigmas in mm and ps, as the header's %f line says
+_SIGMA_BASE_MM = 1.25  # as the header's %f line says
 _MOSCOW_NOTE = "TIME SYSTEM GLO IS UTC + 3 H IN THIS FILE"
 
 
@@ -30,7 +30,7 @@ class Sp3:
     """Earth-fixed positions (T,S,3) and clocks (T,S), NaN where absent. Epochs are sorted and distinct.
 
     `accuracy_m` (S,) is NaN where unknown. The four flags are (T,S); the reader always fills them.
-    `sigma_m` and `clock_sigma_s` (T,S) are the expected errors of each record's coordinates and clock.
+    `sigma_m` (T,S) is the expected error of each record's coordinates. It is written, and not read.
     """
 
     epochs: Epochs
@@ -52,7 +52,6 @@ class Sp3:
     version: str = "d"
     warnings: tuple[str, ...] = ()
     sigma_m: Floats | None = None
-    clock_sigma_s: Floats | None = None
 
 
 def satellite_id(text: str) -> str:
@@ -232,12 +231,8 @@ def write_sp3(path: Path, sp3: Sp3) -> None:
     for name, (place, letter) in _FLAGS.items():
         if (chosen := getattr(sp3, name)) is not None:
             flags[chosen, place - 60] = letter
-    for place, width, sigma, unit, base in (
-        *((place, 2, sp3.sigma_m, 1e-3, _POSITION_BASE) for place in (61, 64, 67)),
-        (70, 3, sp3.clock_sigma_s, 1e-12, _CLOCK_BASE),
-    ):
-        if sigma is not None:
-            flags[..., place - 60 : place - 60 + width] = _exponents(sigma / unit, base, width)
+    if sp3.sigma_m is not None:
+        flags[..., :9] = np.tile(_sigma_exponents(sp3.sigma_m), 3)
     endings = flags.view("U20")[..., 0].tolist()
     lines = _header_lines(sp3)
     record = "%s%3s%14.6f%14.6f%14.6f%14.6f%s"
@@ -250,11 +245,11 @@ def write_sp3(path: Path, sp3: Sp3) -> None:
     write_atomic(path, "\n".join([*lines, "EOF\n"]))
 
 
-def _exponents(sigma: Floats, base: float, width: int) -> np.ndarray:
-    """Return the characters (T, S, width) of the nearest power of the base, blank for NaN."""
-    power = np.clip(np.rint(np.log(np.fmax(sigma, base)) / np.log(base)), 1, 10**width - 1).astype(int)
-    text = np.where(np.isnan(sigma), " " * width, np.char.mod(f"%{width}d", power))
-    return text.astype(f"U{width}")[..., None].view("U1")
+def _sigma_exponents(sigma_m: Floats) -> np.ndarray:
+    """Return the three characters (T, S, 3) of each sigma's nearest power of the base, blank for NaN."""
+    power = np.clip(np.rint(np.log(np.fmax(sigma_m * 1e3, 1)) / np.log(_SIGMA_BASE_MM)), 1, 99).astype(int)
+    texts = np.array([list(f"{n:3d}" if n else "   ") for n in range(100)])
+    return np.asarray(texts[np.where(np.isnan(sigma_m), 0, power)])
 
 
 def _record_values(path: Path, xyz: Floats, clock: Floats) -> list[list[list[float]]]:

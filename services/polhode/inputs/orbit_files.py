@@ -1,17 +1,70 @@
-"""Prepares the SP3 files among the inputs for an arc that crosses midnight."""
+"""Chooses among the inputs' SP3 files: for an arc that crosses midnight, and for the prediction."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from polhode.core.arc import Arc
 from polhode.core.arrays import Floats
+from polhode.core.constants import DAY_S
+from polhode.core.errors import PolhodeError
 from polhode.core.robust import nan_median
 from polhode.core.time import seconds_since
-from polhode.formats.sp3 import Sp3
+from polhode.formats.provenance import SIGNATURE
+from polhode.formats.rows import field
+from polhode.formats.source import calendar_epoch, read_head
+from polhode.formats.sp3 import Sp3, read_sp3
+from polhode.solutions.settings import NetworkSettings
 
 _SEAM_S = 1860.0  # a little over the coarsest usual step: a file that stops so near a time reaches it
+_HEADER_BYTES = 8192
+
+
+def own_earlier_orbits(
+    paths: Sequence[Path], arc: Arc, settings: NetworkSettings, frame: str, warnings: list[str]
+) -> dict[str, Sp3]:
+    """Return our centre's solved orbits that reach into the hours before the arc, without their predicted parts.
+
+    Days come before windows, then those that cover more of these hours, then the more accurate.
+    """
+    last_s = arc.published.start_s
+    first_s, found = last_s - 3600 * settings.prediction_earlier_h, []
+    for path in paths:
+        try:
+            if not _is_own(path, settings.centre, arc.mjd, first_s - DAY_S, last_s):
+                continue
+            sp3 = read_sp3(path)
+        except (PolhodeError, ValueError):  # the orbit fit reports a damaged file
+            continue
+        assert sp3.predicted is not None and sp3.accuracy_m is not None
+        t_s = _times_s(arc, sp3)[~sp3.predicted.all(1)]
+        if not (covered_s := float(np.ptp(np.clip(t_s, first_s, last_s))) if len(t_s) else 0.0):
+            continue
+        if sp3.frame != field(frame, 5).strip():
+            warnings.append(
+                f"{path.name} is in the frame {sp3.frame}, not {frame}: the prediction does without it"
+            )
+            continue
+        rank = (
+            sp3.orbit_type == "EXT",
+            -covered_s,
+            float(np.nan_to_num(sp3.accuracy_m, nan=1).mean()),
+            path.name,
+        )
+        found.append(
+            (rank, replace(sp3, position_m=np.where(sp3.predicted[..., None], np.nan, sp3.position_m)))
+        )
+    return {rank[-1]: sp3 for rank, sp3 in sorted(found, key=lambda entry: entry[0])}
+
+
+def _is_own(path: Path, centre: str, mjd: int, earliest_s: float, latest_s: float) -> bool:
+    """Whether we solved it, and it starts between two times. A folder may hold years, so only the header is read."""
+    head = read_head(path, _HEADER_BYTES).decode("latin-1")
+    if SIGNATURE not in head or head[52:55] not in ("FIT", "EXT") or head[56:60].strip() != centre:
+        return False
+    return earliest_s < float(seconds_since(mjd, calendar_epoch(head[3:31]))) < latest_s
 
 
 def joined_over_midnight(sp3s: Mapping[str, Sp3], arc: Arc) -> dict[str, Sp3]:

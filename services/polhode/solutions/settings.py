@@ -59,6 +59,7 @@ class NetworkSettings(Settings):
         ("prediction", "sp3", "broadcast"), min_length=1
     )
     fit_a_priori_eop: bool = False
+    prediction_earlier_h: float = Field(24.0, ge=0, le=72)
     memory_limit_gb: float = Field(0.0, ge=0)
     weights: WeightSettings = WeightSettings()
     fixing: FixingSettings = FixingSettings()

@@ -27,7 +27,7 @@ from polhode.formats.sp3 import Sp3, read_sp3
 from polhode.inputs.hindsight import eop_known_at_end, sent_before_end
 from polhode.inputs.ionosphere_maps import load_second_order
 from polhode.inputs.leap_seconds import use_leap_seconds
-from polhode.inputs.orbit_files import freshest_first, joined_over_midnight
+from polhode.inputs.orbit_files import freshest_first, joined_over_midnight, own_earlier_orbits
 from polhode.inputs.stations import EDGE_S, read_tracks
 from polhode.inputs.table_reader import by_content
 from polhode.inputs.tables import load_tables
@@ -101,13 +101,14 @@ class DayJob:
         tables = load_tables(files, self.arc, config.earth)
         if self.is_window:
             earth = replace(tables.earth, eop=eop_known_at_end(tables.earth.eop, self.arc))
-            tables, files = (
-                replace(tables, earth=earth),
-                {**files, Kind.ionex: ()},
-            )  # maps are made days later
+            tables = replace(tables, earth=earth)
+            files = {**files, Kind.ionex: ()}  # a map is made from later observations too
         second_order = load_second_order(files, self.mjd, config.model, notes)
         settings = (self.mode_settings, config.network, config.forces, config.preprocess, config.model)
-        context = Context(self.arc, tables, *settings, timer, progress, second_order)
+        earlier = own_earlier_orbits(
+            files.get(Kind.sp3, ()), self.arc, config.network, tables.frame_name, notes
+        )
+        context = Context(self.arc, tables, *settings, timer, progress, second_order, earlier)
         return context, warned(*notes, *tables.warnings)
 
 

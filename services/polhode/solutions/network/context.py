@@ -1,6 +1,6 @@
 """What every step of a network solution is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -12,6 +12,7 @@ from polhode.core.timer import Timer
 from polhode.earth.model import EarthModel
 from polhode.earth.stations import FramePosition
 from polhode.formats.blq import BlqSite
+from polhode.formats.sp3 import Sp3
 from polhode.orbits.settings import ForceSettings
 from polhode.orbits.vehicles import Vehicle
 from polhode.signals.antennas import AntennaCatalogue
@@ -49,6 +50,7 @@ class Context:
     timer: Timer = field(default_factory=Timer)
     progress: Callable[[str], None] = lambda step: None
     second_order: SecondOrder | None = None
+    earlier_orbits: Mapping[str, Sp3] = field(default_factory=dict)  # our own, for the prediction: best first
 
     @property
     def mjd(self) -> int:

@@ -23,6 +23,7 @@ from polhode.signals.model import SatelliteStates
 from polhode.signals.observations import CODE, Observations, merge
 from polhode.solutions.network.apriori import APriori, a_priori_clocks, orbit_model
 from polhode.solutions.network.context import Context
+from polhode.solutions.network.end_states import end_state
 from polhode.solutions.network.stations import NetworkStation, require_enough, settle
 
 _MISPLACED_M = 5.0  # code finds a position to a metre or two
@@ -34,7 +35,10 @@ _CODE_SAMPLE_S = 600.0
 
 @dataclass(frozen=True)
 class Linearisation:
-    """`partials` (T, S, 3, P) are those of the Earth-fixed positions. Per-station values are in `stations`' order."""
+    """`partials` (T, S, 3, P) are those of the Earth-fixed positions. Per-station values are in `stations`' order.
+
+    `end_state` (S, 6) is the GCRS position and velocity at the end of the products, with `end_partials` (S, 6, P).
+    """
 
     apriori: APriori
     orbits: OrbitModel
@@ -48,6 +52,8 @@ class Linearisation:
     hydrostatic_m: Floats
     wet_m: Floats
     end_wind_up_cycles: Floats
+    end_state: Floats
+    end_partials: Floats
 
 
 def linearise(
@@ -59,7 +65,7 @@ def linearise(
     """
     orbits = orbit_model(context, apriori.earth(context), apriori.satellites)
     clock_s, datum, datum_source = a_priori_clocks(apriori, context.t_s, context.mode.systems[0])
-    states, partials = _satellite_states(context, orbits, apriori, clock_s)
+    states, partials, at_end = _satellite_states(context, orbits, apriori, clock_s)
     findings = warned(*orbits.warnings) + _unusable(context, apriori, states)
     wanted = ~np.isin(states.satellites, list((earlier + findings).satellites_rejected))
     states = replace(states, usable=states.usable & wanted)
@@ -97,6 +103,8 @@ def linearise(
         hydrostatic_m=np.array([result.hydrostatic_m for result in modelled]),
         wet_m=np.array([result.wet_m for result in modelled]),
         end_wind_up_cycles=np.array([result.end_wind_up_cycles for result in modelled]),
+        end_state=at_end[0],
+        end_partials=at_end[1],
     )
     return linear, findings
 
@@ -115,7 +123,7 @@ def pass_code_misfit_m(obs: Observations) -> Floats:
 
 def _satellite_states(
     context: Context, orbits: OrbitModel, apriori: APriori, clock_s: Floats
-) -> tuple[SatelliteStates, Floats]:
+) -> tuple[SatelliteStates, Floats, tuple[Floats, Floats]]:
     mjd, t_s, earth = context.mjd, context.t_s, orbits.earth
     trajectory = orbits.propagate(apriori.parameters, t_s)
     assert trajectory.partials is not None
@@ -129,9 +137,10 @@ def _satellite_states(
         blocks, t_s, position_m, velocity_m_s, sun_m, "block" if context.model.yaw_turns else "nominal"
     )
     antennas = [context.tables.antennas.satellite(name, mjd) for name in apriori.satellites]
-    return SatelliteStates(
+    states = SatelliteStates(
         apriori.satellites, position_m, velocity_m_s, attitude.axes, antennas, clock_s, attitude.reliable
-    ), partials
+    )
+    return states, partials, end_state(trajectory, context.arc.published.end_s)
 
 
 def _unusable(context: Context, apriori: APriori, states: SatelliteStates) -> Findings:

@@ -25,7 +25,7 @@ from polhode.solutions.network.descriptions import Description
 from polhode.solutions.network.errors import Errors, measure_errors
 from polhode.solutions.network.orientation import PREDICTION_NOTE, orientation_products
 from polhode.solutions.network.positions import PublishedPositions, outside_datum, publish
-from polhode.solutions.network.prediction import predict_orbits
+from polhode.solutions.network.prediction import predict
 from polhode.solutions.network.sinex import normal_equation_file
 from polhode.solutions.network.soundness import covered, require_satellites, undetermined_orbits
 
@@ -84,19 +84,21 @@ def make_products(adjustment: Adjustment) -> Publication:
     listed = [linear.stations[k] for k in np.flatnonzero(published.listed)]
     described = Description(context, listed, added.comments())
     sinex = normal_equation_file(adjustment, published, eop, errors.factor) if context.mode.sinex else None
+    prediction = predict(adjustment, errors, published, solved, orbits)
     products = Products(
         orbits=described.orbits(orbits),
         clocks=described.clocks(clocks),
         eop=eop,
         troposphere=described.troposphere(added.troposphere(_empty_troposphere(context, clocks))),
-        predicted_orbits=described.orbits(predict_orbits(adjustment, published, solved, orbits)),
+        predicted_orbits=described.orbits(prediction.orbits),
         predicted_eop=predicted_eop,
         sinex=described.sinex(sinex, names) if sinex else None,
         biases=bias_product(context, linear, clocks.satellites, phase),
         attitude=attitude_product(context, linear.states, solved),
     )
-    findings += of_clocks + phase.findings + added.findings()
-    return Publication(products, published, {"phase_biases": phase.summary, **added.estimates()}, findings)
+    findings += of_clocks + phase.findings + added.findings() + prediction.findings
+    estimates = {"phase_biases": phase.summary, "prediction": prediction.summary, **added.estimates()}
+    return Publication(products, published, estimates, findings)
 
 
 def _orbits_m(adjustment: Adjustment, errors: Errors) -> tuple[Floats, Floats]:

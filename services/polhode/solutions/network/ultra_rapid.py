@@ -23,7 +23,6 @@ def ultra_rapid_orbits(solved: Sp3, predicted: Sp3) -> Sp3:
     epochs = np.arange(solved.epochs[0], end, step)
     position_m, clock_s = _values_at(solved, epochs)
     sigma_m = np.where(np.isnan(position_m[..., 0]), np.nan, solved.accuracy_m)
-    unknown, unflagged = np.full(clock_s.shape, np.nan), np.zeros(clock_s.shape, bool)
 
     def then(first: Any, second: Any) -> Any:
         return None if second is None else np.concatenate([first, second[:-1]])
@@ -36,10 +35,9 @@ def ultra_rapid_orbits(solved: Sp3, predicted: Sp3) -> Sp3:
         orbit_type=predicted.orbit_type,
         accuracy_m=np.hypot(solved.accuracy_m, np.nan_to_num(predicted.accuracy_m)) / np.sqrt(2),
         sigma_m=then(sigma_m, predicted.sigma_m),
-        clock_sigma_s=then(unknown, predicted.clock_sigma_s),
         manoeuvre=_flags_at(solved.epochs, solved.manoeuvre, np.append(epochs, predicted.epochs[:-1])),
         predicted=then(_flags_at(solved.epochs, solved.predicted, epochs), predicted.predicted),
-        clock_predicted=then(unflagged, predicted.clock_predicted),
+        clock_predicted=then(np.zeros(clock_s.shape, bool), predicted.clock_predicted),
         comments=(*solved.comments, f"Observed before {iso_text(end)}, and predicted from then on"),
     )
 

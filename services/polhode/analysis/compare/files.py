@@ -1,9 +1,12 @@
 """Compare two files, whose kinds are told by their content."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from polhode.analysis.compare.clocks import ClockComparison, compare_clocks
 from polhode.analysis.compare.eop import EopComparison, compare_eop, packaged_c04
@@ -11,6 +14,8 @@ from polhode.analysis.compare.orbits import OrbitComparison, compare_orbits
 from polhode.analysis.compare.positions import PositionComparison, compare_positions
 from polhode.analysis.compare.troposphere import TroposphereComparison, compare_troposphere
 from polhode.core.errors import FormatError, PolhodeError
+from polhode.core.time import iso_text
+from polhode.core.timescales import to_gps
 from polhode.formats.clock import Clocks, read_clock
 from polhode.formats.detect import Kind, detect, why_unreadable
 from polhode.formats.eop import EopTable, read_eop
@@ -49,9 +54,19 @@ class FileComparison:
         return {"kind": next(iter(parts)), "a": self.a, "b": self.b, **parts, "warnings": list(self.warnings)}
 
 
-def compare_files(path_a: Path, path_b: Path | None = None) -> FileComparison:
-    """Compare all that two files share. Without B, Earth orientation is compared with the packaged C04."""
+def compare_files(
+    path_a: Path,
+    path_b: Path | None = None,
+    first: np.datetime64 | None = None,
+    last: np.datetime64 | None = None,
+) -> FileComparison:
+    """Compare all that two files share. Without B, Earth orientation is compared with the packaged C04.
+
+    `first` and `last`, in GPS time, limit the epochs of A, if it holds orbits or clocks.
+    """
     a = _read(path_a)
+    if first is not None or last is not None:
+        a = _between(a, path_a, first, last)
     if path_b is None and not isinstance(a, EopTable | Erp | Sinex):
         raise PolhodeError(f"{path_a}: only Earth orientation is compared with C04, so give a second file")
     b = packaged_c04() if path_b is None else _read(path_b)
@@ -81,6 +96,26 @@ def _read(path: Path) -> Product:
         return read_pride_ztd(path)
     cause = why_unreadable(path) if kind is None else f"its kind is {kind}"
     raise FormatError(path, f"this is no orbit, clock, EOP, troposphere or SINEX file: {cause}")
+
+
+def _between(
+    product: Product, path: Path, first: np.datetime64 | None, last: np.datetime64 | None
+) -> Sp3 | Clocks:
+    if not isinstance(product, Sp3 | Clocks):
+        raise PolhodeError(f"{path}: --start and --end choose among the epochs of orbits and clocks only")
+    epochs = to_gps(product.epochs, product.time_system)
+    rows = (epochs >= (epochs[0] if first is None else first)) & (
+        epochs <= (epochs[-1] if last is None else last)
+    )
+    if not rows.any():
+        span = f"{iso_text(epochs[0])} to {iso_text(epochs[-1])}"
+        raise PolhodeError(f"{path}: no epoch lies between --start and --end: the file holds {span}")
+    tables: dict[str, Any] = {
+        field.name: table[rows]
+        for field in fields(product)
+        if isinstance(table := getattr(product, field.name), np.ndarray) and table.ndim > 1 and len(table)
+    }
+    return replace(product, epochs=product.epochs[rows], **tables)
 
 
 def _jobs(a: Product, b: Product) -> dict[str, Callable[[], Part]]:

@@ -58,7 +58,7 @@ def updated(root: Floats, design: Floats, misfit: Floats) -> tuple[Floats, Float
 
 def narrowed(root: Floats) -> Floats:
     """Return a root of the same covariance that has no more columns than rows."""
-    return np.asarray(np.linalg.qr(root.mT, mode="r").mT)
+    return np.asarray(np.linalg.qr(root.mT, mode="r")).mT
 
 
 def carried_on(model: OrbitModel, states: EndStates, t_s: Floats) -> tuple[Floats, Floats]:

@@ -27,7 +27,7 @@ _POSITIONS_A_DAY = 5.0
 # In expected errors. Orbits without a manoeuvre or a fault fit to about one.
 _LARGEST_MISFIT = 3.0
 _SHARES_TRIED = 1.0, 0.5, 0.25  # of the earlier hours, counted back from the arc's start
-# How far the earlier orbits may be turned against the arc's pole and UT1, carried back: at its start, and more each day.
+# How far the arc's pole and UT1, carried back, may turn the earlier orbits: at its start, and more for each day.
 _TURN_RAD = 0.1 * MAS_RAD, 0.3 * MAS_RAD
 
 
@@ -180,9 +180,8 @@ class _Problem:
         weight = used * np.sqrt(_POSITIONS_A_DAY * STEP_S / DAY_S) / self.sigma_m
 
         def rows(table: Floats) -> Floats:
-            return (
-                (table * weight[..., None, None]).swapaxes(0, 1).reshape(len(self.root), -1, table.shape[-1])
-            )
+            weighted: Floats = table * weight[..., None, None]
+            return weighted.swapaxes(0, 1).reshape(len(self.root), -1, table.shape[-1])
 
         design, misfit = rows(self.design), rows(self.misfit_m[..., None])
         change, root = updated(self.root, design, misfit[..., 0])

@@ -7,11 +7,13 @@ from sqlalchemy import exists, select
 from sqlalchemy.orm import Session, aliased
 
 from polhode.catalogue import jobs
+from polhode.catalogue.editions import Edition
 from polhode.catalogue.runs import alert, resolve
+from polhode.catalogue.selection import is_followed, same_edition
 from polhode.catalogue.tables import UNFINISHED_RUNS, Alert, Run, RunState, SetAside
 from polhode.configuration.service import ServiceSettings
 from polhode.service import workflow
-from polhode.service.lateness import DayKey, OwedDay, owed_days
+from polhode.service.lateness import OwedDay, owed_days
 
 _NEWS = timedelta(days=7)  # an older day that is being caught up is late, but raises no alert
 
@@ -35,8 +37,8 @@ def review_alerts(session: Session, now: datetime, settings: ServiceSettings) ->
 
 def _raise_late(session: Session, now: datetime, late: Sequence[OwedDay]) -> None:
     """A day has one open alert, however many revisions try to mend it."""
-    open_late = select(Run.day, Run.mode).join(Alert).where(Alert.kind == "late", Alert.resolved_at.is_(None))
-    known = {(day, mode) for day, mode in session.execute(open_late)}
+    open_late = select(Run).join(Alert).where(Alert.kind == "late", Alert.resolved_at.is_(None))
+    known = {run.edition for run in session.scalars(open_late)}
     for day in reversed(late):
         if day.run_id is None or day.key in known:  # one without a run gets it within a few ticks
             continue
@@ -55,8 +57,8 @@ def _raise_missed(session: Session, now: datetime) -> None:
         Run.deadline_at.between(now - _NEWS, now),
         Run.state == RunState.ACCEPTED,
         Run.deadline_at < Run.published_at,
-        ~alerted.where(Alert.kind == "late", same_day.day == Run.day, same_day.mode == Run.mode).exists(),
-        ~exists().where(SetAside.day == Run.day, SetAside.mode == Run.mode),
+        ~alerted.where(Alert.kind == "late", same_edition(same_day)).exists(),
+        ~exists().where(same_edition(SetAside)),
     )
     for run in session.scalars(missed).all():
         times = f"{run.deadline_at:%Y-%m-%d %H:%M} (published at {run.published_at:%Y-%m-%d %H:%M})"
@@ -64,29 +66,26 @@ def _raise_missed(session: Session, now: datetime) -> None:
 
 
 def _resolve_of_runs(
-    session: Session, now: datetime, late: Collection[DayKey], aside: Collection[DayKey]
+    session: Session, now: datetime, late: Collection[Edition], aside: Collection[Edition]
 ) -> None:
     later = aliased(Run)
     is_replaced = exists().where(
-        later.day == Run.day,
-        later.mode == Run.mode,
-        later.revision > Run.revision,
-        later.state == RunState.ACCEPTED,
+        same_edition(later), later.revision > Run.revision, later.state == RunState.ACCEPTED
     )
-    is_followed = exists().where(
-        later.day > Run.day, later.mode == Run.mode, later.state == RunState.ACCEPTED
-    )
-    unresolved = select(Alert, Run, is_replaced, is_followed).join_from(Alert, Run)
+    unresolved = select(Alert, Run, is_replaced, is_followed()).join_from(Alert, Run)
     unresolved = unresolved.where(Alert.resolved_at.is_(None))
     for raised, run, replaced, followed in session.execute(unresolved.order_by(Alert.id)).all():
-        if (run.day, run.mode) in aside:
-            resolve(session, now, raised, "the day is set aside")
+        edition = run.edition
+        if edition in aside:
+            resolve(session, now, raised, f"the {edition.noun} is set aside")
         elif raised.kind == "late":
-            if (run.day, run.mode) not in late:
-                resolve(session, now, raised, "the day is no longer late")
+            if edition not in late:
+                resolve(session, now, raised, f"the {edition.noun} is no longer late")
         elif replaced:
             resolve(session, now, raised, "a later revision is accepted")
-        elif raised.kind == "held" and run.state != RunState.HELD:
+        elif (raised.kind == "held" and run.state != RunState.HELD) or (
+            raised.kind == "skipped" and run.state == RunState.ACCEPTED
+        ):
             resolve(session, now, raised, f"the run is {run.state}")
-        elif raised.kind == "weak" and followed:
-            resolve(session, now, raised, "a later day is accepted")
+        elif followed and (raised.kind == "weak" or edition.is_window):
+            resolve(session, now, raised, f"a later {edition.noun} is accepted")

@@ -8,7 +8,8 @@ from sqlalchemy.orm import Session, aliased
 
 from polhode.catalogue import stations
 from polhode.catalogue.jobs import is_due
-from polhode.catalogue.precedence import mode_rank
+from polhode.catalogue.precedence import newest_first
+from polhode.catalogue.selection import is_daily, is_followed, same_edition, window_end
 from polhode.catalogue.tables import (
     OPEN_JOBS,
     RUN_STAGES,
@@ -24,18 +25,13 @@ from polhode.catalogue.tables import (
     Station,
 )
 
-_RUN = Run.day, Run.mode, Run.revision
-
-
-def of_days(first: date | None, last: date | None, mode: str | None) -> ColumnElement[bool]:
-    days = Run.day.between(first or date.min, last or first or date.max)
-    return and_(days, Run.mode == mode) if mode else days
+_RUN = Run.day, Run.mode, Run.hour, window_end(), Run.revision
 
 
 def status(session: Session, now: datetime, silent_s: float, which: ColumnElement[bool], limit: int) -> Json:
     """Return the processes, the queue, the newest runs, and the days whose last word is held or failed."""
     later = aliased(Run)
-    is_last = ~exists().where(later.day == Run.day, later.mode == Run.mode, later.revision > Run.revision)
+    is_last = ~exists().where(same_edition(later), later.revision > Run.revision)
     runs = select(
         Run.id,
         *_RUN,
@@ -48,7 +44,7 @@ def status(session: Session, now: datetime, silent_s: float, which: ColumnElemen
         Run.station_count,
         Run.phase_rms_m,
     )
-    runs = runs.where(which).order_by(Run.day.desc(), mode_rank(), Run.revision.desc()).limit(limit)
+    runs = runs.where(which).order_by(*newest_first()).limit(limit)
     newest = _rows(session, runs)
     progress = stage_progress(session, [run["id"] for run in newest])
     queue = select(
@@ -64,7 +60,7 @@ def status(session: Session, now: datetime, silent_s: float, which: ColumnElemen
         "jobs": jobs | {"due": jobs["ready"], "later": jobs["deferred"]},
         "run_counts": {state: count for state, count in session.execute(counts)},  # noqa: C416
         "runs": [{**run, "stages": progress.get(run["id"], {})} for run in newest],
-        "attention": _rows(session, runs.where(Run.state.in_((RunState.HELD, RunState.FAILED)), is_last)),
+        "attention": _rows(session, runs.where(Run.state.in_((RunState.HELD, RunState.FAILED)), is_last, is_daily() | ~is_followed())),
     }
 
 
@@ -100,7 +96,7 @@ def products(session: Session, which: ColumnElement[bool], limit: int) -> list[J
     columns = *_RUN, Run.state, Product.kind, Product.name, Product.size_bytes, Product.sha256, Product.key
     query = select(*columns).join_from(Run, Product).where(which)
     return _rows(
-        session, query.order_by(Run.day.desc(), mode_rank(), Run.revision.desc(), Product.name).limit(limit)
+        session, query.order_by(*newest_first(), Product.name).limit(limit)
     )
 
 

@@ -8,7 +8,9 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from polhode.catalogue.database import lock
+from polhode.catalogue.editions import Edition
 from polhode.catalogue.precedence import mode_rank
+from polhode.catalogue.selection import is_daily, window_end
 from polhode.catalogue.tables import Alert, AlertKind, Event, Heartbeat, Product, Run, RunState
 from polhode.core.errors import PolhodeError
 
@@ -27,20 +29,22 @@ def locked_run(session: Session, run_id: int) -> Run:
     return run
 
 
-def revisions(session: Session, day: date, mode: str) -> list[Run]:
-    """Return a day's runs in one mode, the newest first."""
-    return list(session.scalars(select(Run).filter_by(day=day, mode=mode).order_by(Run.revision.desc())))
+def revisions(session: Session, day: date, mode: str, hour: int = 0) -> list[Run]:
+    """Return the runs of a day or window in one mode, the newest first."""
+    runs = select(Run).filter_by(day=day, mode=mode, hour=hour)
+    return list(session.scalars(runs.order_by(Run.revision.desc())))
 
 
-def find_run(session: Session, day: date, mode: str, revision: int | None, *preferred: RunState) -> Run:
+def find_run(session: Session, edition: Edition, revision: int | None, *preferred: RunState) -> Run:
     """Return the given revision; else the newest in a preferred state; else the newest."""
-    runs = revisions(session, day, mode)
+    runs = revisions(session, *edition)
     if not runs:
-        raise PolhodeError(f"{day} has no {mode} run: `polhode rerun --day {day} --mode {mode}` makes one")
+        command = f"polhode rerun {' '.join(edition.flags)}"
+        raise PolhodeError(f"{edition.when} has no {edition.mode} run: `{command}` makes one")
     if revision is None:
         return next((run for run in runs if run.state in preferred), runs[0])
     if not 1 <= revision <= len(runs):
-        raise PolhodeError(f"{day} {mode} has revisions 1 to {len(runs)}, not {revision}")
+        raise PolhodeError(f"{edition.title} has revisions 1 to {len(runs)}, not {revision}")
     return runs[-revision]
 
 
@@ -54,7 +58,14 @@ def accepted_product(session: Session, day: date, kind: str, mode: str | None = 
     query = (
         select(Product).join(Run).where(Run.day == day, Run.state == RunState.ACCEPTED, Product.kind == kind)
     )
-    return session.scalar(query.order_by((Run.mode == mode).desc(), mode_rank()).limit(1))
+    return session.scalar(query.where(is_daily()).order_by((Run.mode == mode).desc(), mode_rank()).limit(1))
+
+
+def previous_window(session: Session, edition: Edition) -> Product | None:
+    """Return the orbits of the newest accepted window that ends within this one. They span all its hours."""
+    query = select(Product).join(Run).where(Run.mode == edition.mode, Run.state == RunState.ACCEPTED)
+    query = query.where(Product.kind == "ORB", window_end() > edition.start, window_end() < edition.end)
+    return session.scalar(query.order_by(Run.day.desc(), Run.hour.desc()).limit(1))
 
 
 def previous_prediction(session: Session, run: Run) -> Product | None:

@@ -8,6 +8,7 @@ from sqlalchemy import Double, cast, func, or_, select
 from sqlalchemy.orm import Session
 
 from polhode.catalogue.database import lock
+from polhode.catalogue.selection import is_daily
 from polhode.catalogue.tables import Equipment, Json, Run, Station, StationStatistic
 
 FROM_HEADER = "RINEX header"
@@ -31,7 +32,7 @@ def recent_record(session: Session, day: date) -> tuple[dict[str, float | None],
     rows = session.execute(
         select(StationStatistic.station, func.avg(StationStatistic.phase_rms_m), used)
         .join(Run)
-        .where(Run.day >= day - _RECENT, Run.day < day)
+        .where(Run.day >= day - _RECENT, Run.day < day, is_daily())
         .group_by(StationStatistic.station)
     ).all()
     return {name: rms for name, rms, _ in rows}, {name: float(share) for name, _, share in rows}

@@ -12,11 +12,14 @@ from sqlalchemy import BigInteger, DateTime, Double, ForeignKey, Index, Text, Un
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
+from polhode.catalogue.editions import Edition
+
 Json = dict[str, Any]
-AlertKind = Literal["late", "held", "failed", "weak", "stalled"]  # docs/runbook.md has an entry for each
+AlertKind = Literal["late", "held", "failed", "weak", "stalled", "skipped"]  # each is in docs/runbook.md
 Id = Annotated[int, mapped_column(primary_key=True)]
 Name = Annotated[str, mapped_column(primary_key=True)]
 Note = Annotated[str, mapped_column(default="")]
+Hour = Annotated[int, mapped_column(default=0, server_default="0")]  # at which a window begins; 0 for a day
 RunKey = Annotated[int, mapped_column(ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True)]
 OfRun = Annotated[int | None, mapped_column(ForeignKey("runs.id", ondelete="CASCADE"), index=True)]
 
@@ -117,17 +120,18 @@ class Equipment(Base):
 
 
 class Run(Base):
-    """One revision of one day's solution in one mode."""
+    """One revision of the solution of one day, or one window, in one mode."""
 
     __tablename__ = "runs"
     __table_args__ = (
-        UniqueConstraint("day", "mode", "revision"),
-        Index("one_accepted_run", "day", "mode", unique=True, postgresql_where=text("state = 'accepted'")),
+        UniqueConstraint("day", "mode", "hour", "revision"),
+        Index("one_accepted_run", "day", "mode", "hour", unique=True, postgresql_where=text("state = 'accepted'")),
     )
 
     id: Mapped[Id]
     day: Mapped[date]
     mode: Mapped[str]
+    hour: Mapped[Hour]
     revision: Mapped[int] = mapped_column(default=1)
     state: Mapped[str] = mapped_column(index=True)
     message: Mapped[Note]  # why the run waits, is held, has failed or was withdrawn
@@ -155,8 +159,12 @@ class Run(Base):
     gates: Mapped[Json | None] = mapped_column(deferred=True)  # name -> value, limit, passed, text
 
     @property
+    def edition(self) -> Edition:
+        return Edition(self.day, self.mode, self.hour or 0)  # the default is given only when the row is written
+
+    @property
     def title(self) -> str:
-        return f"{self.day} {self.mode} r{self.revision}"
+        return f"{self.edition.title} r{self.revision}"
 
 
 class Job(Base):
@@ -215,21 +223,26 @@ class Alert(Base):
 
 
 class SetAside(Base):
-    """An operator's word that a day need not be published. Rows are never removed."""
+    """An operator's word that a day or window need not be published. Rows are never removed."""
 
     __tablename__ = "set_asides"
     __table_args__ = (
-        Index("one_set_aside", "day", "mode", unique=True, postgresql_where=text("ended_at IS NULL")),
+        Index("one_set_aside", "day", "mode", "hour", unique=True, postgresql_where=text("ended_at IS NULL")),
     )
 
     id: Mapped[Id]
     day: Mapped[date]
     mode: Mapped[str]
+    hour: Mapped[Hour]
     requested_by: Mapped[str]
     reason: Mapped[str]
     created_at: Mapped[datetime]
     ended_at: Mapped[datetime | None]
     ending: Mapped[Note]  # who undid it and why, or that the day was published after all
+
+    @property
+    def edition(self) -> Edition:
+        return Edition(self.day, self.mode, self.hour)
 
 
 class Heartbeat(Base):

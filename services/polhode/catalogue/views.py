@@ -10,8 +10,10 @@ from sqlalchemy import ColumnElement, Select, Table, exists, func, select
 from sqlalchemy.orm import Session, aliased
 
 from polhode.catalogue import tables
-from polhode.catalogue.precedence import mode_rank
+from polhode.catalogue.editions import Edition
+from polhode.catalogue.precedence import mode_rank, newest_first
 from polhode.catalogue.quantities import SATELLITE_FIGURES, is_of_satellite
+from polhode.catalogue.selection import is_daily, is_followed, same_edition, window_end
 from polhode.catalogue.tables import (
     ARC_STAGES,
     OPEN_JOBS,
@@ -28,7 +30,8 @@ from polhode.configuration.modes import MODES
 
 Row = dict[str, Any]
 Query = Select[*tuple[Any, ...]]
-_RUN_COLUMNS = [c for c in Run.__table__.columns if c.name not in ("configuration", "summary", "gates")]
+_RUN_COLUMNS = [
+*(column for column in Run.__table__.columns if column.name not in ("configuration", "summary", "gates")), window_end(),]
 _EVENTS_SHOWN = 200
 _EARLIER_RUNS = 10  # that tell how long a run takes
 _FAILURE_SHOWN = timedelta(days=7)  # no command clears a failed rerun of a day that is not owed
@@ -65,24 +68,28 @@ def runs_query(
     query = select(*_RUN_COLUMNS).where(Run.day.between(first or date.min, last or date.max))
     query = query.where(Run.state == state) if state else query
     query = query.where(Run.mode == mode) if mode else query
-    return query.order_by(Run.day.desc(), mode_rank(), Run.revision.desc())
+    return query.order_by(*newest_first())
 
 
 def is_troubled(now: datetime) -> ColumnElement[bool]:
-    """Select each day's last revision if it is held or has lately failed, unless the day is set aside."""
+    """Select each day's last revision if it is held or has lately failed, unless the day is set aside.
+
+    A window is no longer in trouble once a later one is accepted.
+    """
     later, aside = aliased(Run), tables.SetAside
     has_failed = (Run.state == RunState.FAILED) & (
         func.coalesce(Run.finished_at, Run.created_at) > now - _FAILURE_SHOWN
     )
     return (
         ((Run.state == RunState.HELD) | has_failed)
-        & ~exists().where(later.day == Run.day, later.mode == Run.mode, later.revision > Run.revision)
-        & ~exists().where(aside.day == Run.day, aside.mode == Run.mode, aside.ended_at.is_(None))
+        & ~exists().where(same_edition(later), later.revision > Run.revision)
+        & ~exists().where(same_edition(aside), aside.ended_at.is_(None))
+        & (is_daily() | ~is_followed())
     )
 
 
 def troubled_first(runs: Query, now: datetime) -> Query:
-    order = is_troubled(now).desc(), Run.day.desc(), mode_rank(), Run.revision.desc()
+    order = is_troubled(now).desc(), *newest_first()
     return runs.order_by(None).order_by(*order)
 
 
@@ -180,7 +187,7 @@ def running_jobs(session: Session) -> list[Row]:
 
 def alerts_query() -> Query:
     return (
-        select(*Alert.__table__.columns, Run.day, Run.mode)
+        select(*Alert.__table__.columns, Run.day, Run.mode, Run.hour, window_end())
         .outerjoin_from(Alert, Run)
         .order_by(Alert.id.desc())
     )
@@ -191,15 +198,16 @@ def open_alerts_first() -> Query:
 
 
 def set_asides_query() -> Query:
-    return select(*tables.SetAside.__table__.columns).order_by(tables.SetAside.id.desc())
+    aside = tables.SetAside
+    return select(*aside.__table__.columns, window_end(aside)).order_by(aside.id.desc())
 
 
-def calendar(session: Session, year: int) -> dict[tuple[date, str], Row]:
-    """Return the run that stands for each day and mode: the accepted one, or else the latest revision."""
-    query = select(Run.id, Run.day, Run.mode, Run.revision, Run.state)
+def calendar(session: Session, year: int) -> dict[Edition, Row]:
+    """Return the run that stands for each day or window: the accepted one, or else the latest revision."""
+    query = select(Run.id, Run.day, Run.mode, Run.hour, Run.revision, Run.state)
     query = query.where(Run.day.between(date(year, 1, 1), date(year, 12, 31)))
     ordered = rows(session, query.order_by(Run.state == RunState.ACCEPTED, Run.revision))
-    return {(run["day"], run["mode"]): run for run in ordered}
+    return {Edition.of(run): run for run in ordered}
 
 
 def day_span(session: Session) -> tuple[date | None, date | None]:

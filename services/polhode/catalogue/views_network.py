@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session, aliased
 
 from polhode.catalogue.precedence import mode_rank
 from polhode.catalogue.quantities import SATELLITE_FIGURES
+from polhode.catalogue.selection import is_daily
 from polhode.catalogue.tables import (
     Analysis,
     Anomaly,
@@ -30,7 +31,7 @@ _Statistic = type[StationStatistic] | type[SatelliteStatistic]
 
 def _recent(table: _Statistic, name: str, *more: Any) -> Subquery:
     """Average the residuals, and `more` columns, of the newest accepted runs, by station or satellite."""
-    newest = select(Run.id).where(Run.state == RunState.ACCEPTED).order_by(Run.day.desc(), mode_rank())
+    newest = select(Run.id).where(Run.state == RunState.ACCEPTED, is_daily()).order_by(Run.day.desc(), mode_rank())
     used = table.left_out == ""
     query = select(
         table.__table__.c[name].label("id"),
@@ -101,7 +102,7 @@ def with_quality_columns(station_history: Query) -> Query:
 
 def _history(table: _Statistic) -> Query:
     query = select(Run.day, Run.mode, Run.revision, *table.__table__.columns).join_from(table, Run)
-    return query.where(Run.state == RunState.ACCEPTED).order_by(Run.day.desc(), mode_rank())
+    return query.where(Run.state == RunState.ACCEPTED, is_daily()).order_by(Run.day.desc(), mode_rank())
 
 
 def anomalies_query(

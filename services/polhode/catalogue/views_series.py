@@ -1,12 +1,13 @@
-"""The series that the accepted runs make: Earth orientation, and the differences from the references."""
+"""The series that the accepted daily runs make: Earth orientation, and the differences from the references."""
 
 from datetime import date
 
-from sqlalchemy import Exists, exists, func, select
+from sqlalchemy import ColumnElement, Exists, exists, func, select
 from sqlalchemy.orm import Session, aliased
 
 from polhode.catalogue.precedence import mode_rank
 from polhode.catalogue.quantities import system_quantities
+from polhode.catalogue.selection import is_daily
 from polhode.catalogue.tables import Comparison, EopValue, Run, RunState
 from polhode.catalogue.views import Query
 
@@ -25,7 +26,7 @@ def series_query(first: date | None = None, last: date | None = None) -> Query:
             Run.reason,
         )
         .join_from(Run, EopValue)
-        .where(Run.state == RunState.ACCEPTED, ~_has_better())
+        .where(_counts(), ~_has_better())
         .where(Run.day.between(first or date.min, last or date.max))
         .order_by(Run.day)
     )
@@ -34,13 +35,17 @@ def series_query(first: date | None = None, last: date | None = None) -> Query:
 def outranked_query(first: date) -> Query:
     """Select the accepted Earth orientation that the series leaves out, since the day has a better mode's."""
     query = select(Run.day, Run.mode, *EopValue.__table__.columns).join_from(Run, EopValue)
-    return query.where(Run.state == RunState.ACCEPTED, _has_better(), Run.day >= first).order_by(Run.day)
+    return query.where(_counts(), _has_better(), Run.day >= first).order_by(Run.day)
+
+
+def _counts(run: type[Run] = Run) -> ColumnElement[bool]:
+    return (run.state == RunState.ACCEPTED) & is_daily(run)
 
 
 def _has_better() -> Exists:
     other = aliased(Run)
     return exists().where(
-        other.day == Run.day, other.state == RunState.ACCEPTED, mode_rank(other) < mode_rank()
+        other.day == Run.day, _counts(other), mode_rank(other) < mode_rank()
     )
 
 
@@ -48,9 +53,9 @@ def comparisons_query(first: date = date.min) -> Query:
     """Select each system's orbit and clock differences in the accepted runs, the newest day first."""
     columns = Run.day, Run.mode, Run.revision, *Comparison.__table__.columns
     query = select(*columns).join_from(Run, Comparison).where(Comparison.quantity.in_(system_quantities()))
-    query = query.where(Run.state == RunState.ACCEPTED, Run.day >= first)
+    query = query.where(_counts(), Run.day >= first)
     return query.order_by(Run.day.desc(), mode_rank(), Comparison.quantity)
 
 
 def last_series_day(session: Session) -> date | None:
-    return session.scalar(select(func.max(Run.day)).where(Run.state == RunState.ACCEPTED))
+    return session.scalar(select(func.max(Run.day)).where(_counts()))

@@ -7,17 +7,19 @@ import signal
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from polhode.cli.options import ModeChoice, day_argument, print_json
+from polhode.cli.options import ModeChoice, day_argument, end_argument, print_json
 
 if TYPE_CHECKING:
     from sqlalchemy.orm import Session
 
+    from polhode.catalogue.editions import Edition
+    from polhode.catalogue.selection import EditionRange
     from polhode.configuration.config import Config
     from polhode.service.operation.admin import Request
 
@@ -28,6 +30,10 @@ AnyDay = Annotated[
 ]
 LastDay = Annotated[
     date | None, typer.Option("--to", parser=day_argument, metavar="DAY", help="The last day of a range.")
+]
+WindowEnd = Annotated[
+    datetime | None,
+    typer.Option("--end", parser=end_argument, metavar="TIME", help="A window's end, such as 2020-01-02T06:00."),
 ]
 Revision = Annotated[int | None, typer.Option("--revision", min=1, help="By default the current one.")]
 Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why. It is kept with the run.")]
@@ -57,7 +63,43 @@ def _login_name() -> str:
         return f"uid {os.getuid()}"
 
 
-def check_range(first: date | None, last: date | None) -> None:
+def chosen_range(
+    day: date | None, last: date | None, end: datetime | None, mode: str | None, *, required: bool = False
+) -> "EditionRange":
+    """Return what `--day`, `--to`, `--end` and `--mode` name."""
+    from polhode.catalogue.editions import WINDOW_MODES, Edition
+    from polhode.catalogue.selection import EditionRange
+
+    if end is None:
+        if required and day is None:
+            raise typer.BadParameter("give --day, or --end for a window")
+        _check_range(day, last)
+        return EditionRange(day, last, mode)
+    if day or last:
+        raise typer.BadParameter("it names one window, so give neither --day nor --to", param_hint="--end")
+    if mode and mode not in WINDOW_MODES:
+        raise typer.BadParameter(f"{mode} runs are of whole days: give --day", param_hint="--end")
+    end = end.replace(tzinfo=UTC)
+    windows = [Edition.last_ended(name, end) for name in ([mode] if mode else WINDOW_MODES)]
+    if (window := max(windows, key=lambda one: one.end)).end != end:
+        between = f"the service's windows end at {window.when} and {window.shifted(1).when}, and none between"
+        raise typer.BadParameter(between, param_hint="--end")
+    return EditionRange(window.day, None, mode, window.hour)
+
+
+def chosen_edition(day: date | None, end: datetime | None, mode: str) -> "Edition":
+    from polhode.catalogue.editions import Edition
+
+    chosen = chosen_range(day, None, end, mode, required=True)
+    assert chosen.first
+    edition = Edition(chosen.first, mode, chosen.hour or 0)
+    if edition.is_window and end is None:
+        example = f"a day has several {mode} windows: name one, as in --end {edition.when}"
+        raise typer.BadParameter(example, param_hint="--day")
+    return edition
+
+
+def _check_range(first: date | None, last: date | None) -> None:
     if last and (first is None or last < first):
         raise typer.BadParameter("it needs a --day that is not later", param_hint="--to")
 

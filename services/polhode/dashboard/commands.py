@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-_Day = Mapping[str, Any]  # a run or an owed day, with `day` and `mode`
+from polhode.catalogue.editions import Edition
+
+_Day = Mapping[str, Any]  # a run or an owed day, with `day`, `mode` and `hour`
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ def command(*words: object) -> str:
 
 
 def on_day(verb: str, day: _Day, *words: object) -> str:
-    return command(verb, "--day", day["day"], "--mode", day["mode"], *words)
+    return command(verb, *Edition.of(day).flags, *words)
 
 
 def rerun(run: _Day, *words: object, from_solve: bool = False) -> str:

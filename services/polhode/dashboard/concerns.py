@@ -7,6 +7,7 @@ from datetime import datetime
 from sqlalchemy.orm import Session
 
 from polhode.catalogue import views
+from polhode.catalogue.editions import Edition
 from polhode.catalogue.tables import UNFINISHED_RUNS, Alert, Run, RunState
 from polhode.catalogue.views import Row
 from polhode.dashboard import commands
@@ -63,7 +64,7 @@ def needs_advice(run: Row, day: OwedDay | None) -> bool:
     """Whether a run's own page tells what to do. The run has its day's `revisions`."""
     if run["state"] in (RunState.HELD, RunState.FAILED):
         return all(
-            one["revision"] <= run["revision"] for one in run["revisions"] if one["mode"] == run["mode"]
+            one["revision"] <= run["revision"] for one in run["revisions"] if Edition.of(one) == Edition.of(run)
         )
     return day is not None and _is_amiss(day)
 
@@ -76,7 +77,9 @@ def concern_of(run: Row, day: OwedDay | None, now: datetime) -> Concern:
     """`day` is the run's day if that is owed. A held run comes with its stations and satellites."""
     day = None if day and day.set_aside else day
     cause, steps = _advice(run, day)
-    if day and run["state"] in _ENDED:
+    if day and run["state"] in _ENDED and day.key.is_window:
+        steps.append(Advice("Or leave it: once a later window is published, this one is not owed."))
+    elif day and run["state"] in _ENDED:
         steps.append(Advice("If the day cannot be saved, give it up:", commands.set_aside(run)))
     is_under_way = run["state"] in UNFINISHED_RUNS
     return Concern(
@@ -90,7 +93,7 @@ def concern_of(run: Row, day: OwedDay | None, now: datetime) -> Concern:
 
 
 def _headline(run: Row, day: OwedDay | None, now: datetime) -> str:
-    name = f"{run['day']} {run['mode']}"
+    name = Edition.of(run).title
     state = "has failed" if run["state"] == RunState.FAILED else f"is {run['state']}"
     if day is None:
         return f"Revision {run['revision']} of {name} {state}."
@@ -115,26 +118,27 @@ def _advice(run: Row, day: OwedDay | None) -> tuple[str, list[Advice]]:
             diagnosis.rerun,
             release,
         ]
-    cause = day.message if day else run["message"]
+    cause, noun = day.message if day else run["message"], Edition.of(run).noun
     cause = f"Cause: {cause}" if cause else ""
     if run["state"] == RunState.ACCEPTED:
         return cause, [Advice("Publish it, which also repairs damaged files:", command("publish"))]
     if run["state"] in UNFINISHED_RUNS:
         return cause, [Advice("The run goes on by itself. See what holds it up:", on_day("logs", run))]
     if run["state"] == RunState.FAILED:
-        again = Advice("Mend the cause, and solve the day again:", commands.rerun(run))
+        again = Advice(f"Mend the cause, and solve the {noun} again:", commands.rerun(run))
         return cause, [Advice("Read its log:", on_day("logs", run)), again]
     back = [Advice("Or publish this revision again:", commands.release(run))] if run["gates"] else []
-    return cause, [Advice("Solve the day again:", commands.rerun(run)), *back]
+    return cause, [Advice(f"Solve the {noun} again:", commands.rerun(run)), *back]
 
 
 def _without_run(day: OwedDay, now: datetime) -> Concern:
+    made_up = "goes on with the newest window" if day.key.is_window else "makes up missed days by itself"
     return Concern(
-        f"{day.day} {day.mode} is {_time_to(day, now)} late, and has no run.",
+        f"{day.key.title} is {_time_to(day, now)} late, and has no run.",
         f"Cause: {day.message}",
         [
-            Advice("Check the scheduler, which makes up missed days by itself:", command("doctor")),
-            Advice("If the day is not wanted, give it up:", commands.set_aside(asdict(day))),
+            Advice(f"Check the scheduler, which {made_up}:", command("doctor")),
+            Advice(f"If the {day.key.noun} is not wanted, give it up:", commands.set_aside(asdict(day))),
         ],
     )
 
@@ -142,7 +146,7 @@ def _without_run(day: OwedDay, now: datetime) -> Concern:
 def weak_system(session: Session, run: Row, gate: GateRow) -> Concern:
     """The run is accepted, and the gate is one that only warns."""
     return Concern(
-        f"{run['day']} {run['mode']} is weak in {system_name(gate.system) if gate.system else 'its phase biases'}.",
+        f"{Edition.of(run).title} is weak in {system_name(gate.system) if gate.system else 'its phase biases'}.",
         weakness(run | views.run_figures(session, run["id"]), gate),
         [Advice("If more of its data have come since, solve the day again:", commands.rerun(run))],
         is_grave=False,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from polhode.catalogue.editions import Edition
 from polhode.catalogue.views import Row
 from polhode.core.names import satellite_id, station_id
 from polhode.core.systems import letters_of, reference_system
@@ -63,7 +64,7 @@ def weakness(run: Row, gate: GateRow) -> str:
 
 
 def _anew(run: Row, culprit: str, when: str = "Mend the cause") -> Suspicion:
-    return Suspicion(culprit, Advice(f"{when}, and solve the day again:", commands.rerun(run)))
+    return Suspicion(culprit, Advice(f"{when}, and solve the {Edition.of(run).noun} again:", commands.rerun(run)))
 
 
 def _residuals(run: Row, gate: GateRow) -> Suspicion:
@@ -144,9 +145,10 @@ def _pole(run: Row, gate: GateRow) -> Suspicion:
 
 def _jump(run: Row, gate: GateRow) -> Suspicion:
     system = f"{system_name(gate.system)} " if gate.system else ""
+    noun = Edition.of(run).noun
     culprit = (
-        f"Half the {system}satellites jump although the network fits well, so suspect the day before's orbits, "
-        "or a table that changed between the days."
+        f"Half the {system}satellites jump although the network fits well, so suspect the {noun} before's orbits, "
+        f"or a table that changed between the {noun}s."
     )
     return _noisy(run) or _anew(run, culprit)
 

@@ -9,8 +9,10 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from polhode.catalogue import views, views_network, views_series
+from polhode.catalogue.editions import Edition
 from polhode.catalogue.quantities import SATELLITE_FIGURES
 from polhode.catalogue.tables import RunState, Station
+from polhode.configuration.modes import MODES
 from polhode.dashboard import comparison_plot, eop_plot
 from polhode.dashboard.concerns import concern_of, needs_advice
 from polhode.dashboard.context import (
@@ -118,7 +120,7 @@ def run(request: Request, settings: Settings, order: Sorted, run_id: RunId) -> R
         gates=gate_rows(details["gates"]),
         systems=by_system(details["satellites"], _SATELLITE_QUALITY),
         places=worst_first(place | stations[place["id"]] for place in places),
-        folder=run_folder(details["day"], details["mode"]),
+        folder=run_folder(*Edition.of(details)),
     )
 
 
@@ -147,7 +149,10 @@ def calendar(
         for month in range(1, 13)
     }
     years = range(first.year, last.year + 1)
-    return render(request, "calendar.html", year=year, years=years, months=months, runs=days, owed=owed)
+    used = {*settings.schedule.modes, *(edition.mode for edition in days)}
+    hours = {name: range(0, 24, mode.every_h) for name, mode in MODES.items() if mode.scheduled or name in used}
+    shown = {"year": year, "years": years, "months": months, "hours": hours}
+    return render(request, "calendar.html", runs=days, owed=owed, **shown)
 
 
 def _series(

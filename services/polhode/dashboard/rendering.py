@@ -1,5 +1,6 @@
 """Templates, and the filters that turn values into text. Jinja escapes every value."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any
@@ -9,6 +10,8 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from polhode.catalogue.editions import Edition
+from polhode.service.lateness import OwedDay
 from polhode.configuration.modes import MODES
 from polhode.processing.report import figures
 from polhode.processing.report.figures import ABSENT
@@ -35,6 +38,7 @@ def _environment() -> Environment:
         median=figures.median,
         content=figures.content_of,
         system=figures.system_name,
+        edition=_edition,
         clock=_clock,
         duration=duration,
         plain=_plain,
@@ -42,9 +46,14 @@ def _environment() -> Environment:
         segment=_segment,
         sorted_by=_sorted_by,
     )
-    environment.globals.update(modes=list(MODES), noisy_ratio=figures.NOISY_RATIO)
+    environment.globals.update(modes=list(MODES), Edition=Edition, noisy_ratio=figures.NOISY_RATIO)
     environment.tests["finite"] = figures.is_finite
     return environment
+
+
+def _edition(row: Mapping[str, Any] | OwedDay) -> Edition:
+    """The series and histories have no `hour`, since they are of whole days."""
+    return row.key if isinstance(row, OwedDay) else Edition(row["day"], row["mode"], row.get("hour", 0))
 
 
 def _clock(time: datetime, now: datetime) -> str:

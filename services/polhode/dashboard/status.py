@@ -9,6 +9,7 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 from sqlalchemy.orm import Session
 
 from polhode.catalogue import jobs, reports, views
+from polhode.catalogue.editions import Edition
 from polhode.catalogue.tables import RunState, Stage
 from polhode.catalogue.views import Row
 from polhode.configuration.modes import MODES
@@ -38,10 +39,10 @@ def status_at(
         "run_counts": [
             row | {"late": late_counts[row["mode"], row["state"]]} for row in views.run_counts(session)
         ],
-        "late": [asdict(one) for one in late[:_RUNS_SHOWN]],
+        "late": [one.as_row() for one in late[:_RUNS_SHOWN]],
         "late_total": len(late),
         "late_by_mode": {mode: sum(one.mode == mode for one in late) for mode in MODES},
-        "set_aside": [asdict(one) for one in aside[:_RUNS_SHOWN]],
+        "set_aside": [one.as_row() for one in aside[:_RUNS_SHOWN]],
         "set_aside_total": len(aside),
         "set_aside_by_mode": {mode: sum(one.mode == mode for one in aside) for mode in MODES},
         "unfinished": with_forecasts(session, with_deadlines(unfinished.items, owed, time_now), time_now),
@@ -58,7 +59,7 @@ def with_deadlines(runs: Sequence[Row], owed: Sequence[OwedDay], time_now: datet
     """Give each run its day's `late` and `set_aside`, and `time_left_s`: now, or when the run came out."""
     by_day, marked = {one.key: one for one in owed}, []
     for run in runs:
-        day = by_day.get((run["day"], run["mode"]))
+        day = by_day.get(Edition.of(run))
         deadline = day.deadline_at if day else run["deadline_at"]
         end = time_now if day else run["published_at"] or run["finished_at"] or time_now
         left_s = None if deadline is None else (deadline - end).total_seconds()
@@ -115,7 +116,10 @@ def metrics_text(status: Row) -> bytes:
         ),
         "station_count": gauge("latest_stations", "Stations in the newest accepted day.", "mode"),
     }
+    end = gauge("latest_window_end_timestamp_seconds", "The end of the newest accepted window.", "mode")
     for run in status["latest"]:
+        if run["window_end"]:
+            end.labels(run["mode"]).set(run["window_end"].timestamp())
         day.labels(run["mode"]).set(datetime.combine(run["day"], time(), UTC).timestamp())
         for key, figure in figures.items():
             if run[key] is not None:

@@ -7,6 +7,7 @@ from datetime import date, datetime, timedelta
 from sqlalchemy.orm import Session
 
 from polhode.catalogue import views
+from polhode.catalogue.editions import Edition
 from polhode.catalogue.tables import RunState
 from polhode.catalogue.views import Row
 from polhode.configuration.modes import MODES
@@ -26,13 +27,13 @@ class ModeToday:
     newest: Row | None  # its newest accepted run
     owed: OwedDay | None  # the newest day that is due and not out, unless a later one is out
     under_way: Row | None  # that day's run, if it is unfinished
-    days_behind: int  # from `newest` to the newest day whose deadline has passed
+    days_behind: int  # from `newest` to the newest day, or window, whose deadline has passed
     judged: Row | None  # the newest solution: the owed day's if that is held, or else `newest`
     gates: Sequence[GateRow]  # of `judged`
 
     @property
     def folder(self) -> str:
-        return run_folder(self.newest["day"], self.mode) if self.newest else ""
+        return run_folder(*Edition.of(self.newest)) if self.newest else ""
 
 
 @dataclass(frozen=True)
@@ -73,12 +74,12 @@ def _modes(
     modes = []
     for mode in MODES:
         run = newest.get(mode)
-        day = next((one for one in owed if one.mode == mode and (not run or one.day >= run["day"])), None)
+        day = next((one for one in owed if one.mode == mode and (not run or one.key >= Edition.of(run))), None)
         if not (run or day or mode in settings.schedule.modes):
             continue
         judged_id = day.run_id if day and day.state == RunState.HELD else run and run["id"]
         judged = views.runs_with_gates(session, [judged_id])[judged_id] if judged_id else None
-        behind = _days_behind(run["day"], mode, settings, status["now"]) if run else 0
+        behind = _days_behind(Edition.of(run), settings, status["now"]) if run else 0
         under_way = unfinished.get(day.run_id) if day else None
         modes.append(
             ModeToday(mode, run, day, under_way, behind, judged, gate_rows(judged and judged["gates"]))
@@ -86,22 +87,23 @@ def _modes(
     return modes
 
 
-def _days_behind(newest: date, mode: str, settings: ServiceSettings, now: datetime) -> int:
+def _days_behind(newest: Edition, settings: ServiceSettings, now: datetime) -> int:
     """Go by the clock alone: a product is stale to its users even if the later days were set aside."""
-    if mode not in settings.schedule.modes:
+    if newest.mode not in settings.schedule.modes:
         return 0
-    overdue = (now - timedelta(days=1, hours=settings.mode(mode).deadline_h)).date()
-    return max((overdue - newest).days, 0)
+    overdue = Edition.last_ended(newest.mode, now - timedelta(hours=settings.mode(newest.mode).deadline_h))
+    return max(newest.steps_to(overdue), 0)
 
 
-def _stale(newest: Row, days_behind: int, settings: ServiceSettings) -> Concern:
-    wanted, last_day = newest["day"] + timedelta(days=days_behind), settings.schedule.last_day
-    if last_day and last_day < wanted:
+def _stale(run: Row, days_behind: int, settings: ServiceSettings) -> Concern:
+    newest, last_day = Edition.of(run), settings.schedule.last_day
+    wanted, noun = newest.shifted(days_behind), newest.noun
+    if last_day and Edition(last_day, newest.mode) < wanted:
         cause = f"Cause: the schedule ends on {last_day}."
         step = Advice("To go on, remove service.schedule.last_day, and restart the scheduler.")
     else:
-        cause = "Cause: the later days are set aside, or were never scheduled."
-        step = Advice("Solve the newest day that is due:", on_day("rerun", newest | {"day": wanted}))
-    behind = f"{days_behind} day{'s' * (days_behind > 1)} behind"
-    headline = f"The newest {newest['mode']} product is stale: it is of {newest['day']}, {behind}."
-    return Concern(headline, cause, [step], run_id=newest["id"])
+        cause = f"Cause: the later {noun}s are set aside, or were never scheduled."
+        step = Advice(f"Solve the newest {noun} that is due:", on_day("rerun", wanted._asdict()))
+    behind = f"{days_behind} {noun}{'s' * (days_behind > 1)} behind"
+    headline = f"The newest {newest.mode} product is stale: it is of {newest.when}, {behind}."
+    return Concern(headline, cause, [step], run_id=run["id"])

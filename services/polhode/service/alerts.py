@@ -53,7 +53,7 @@ def send_alerts(catalogue: Catalogue, settings: ServiceSettings) -> int:
 
 
 def _payload(alert: Alert, run: Run | None) -> dict[str, object]:
-    subject = f"{run.day} {run.mode} revision {run.revision}" if run else "service"
+    subject = f"{run.edition.title} revision {run.revision}" if run else "service"
     text = f"polhode: {subject}: {alert.kind}: {alert.message}"[:_MAX_TEXT]
     return {
         "id": alert.id,
@@ -61,9 +61,15 @@ def _payload(alert: Alert, run: Run | None) -> dict[str, object]:
         "message": alert.message,
         "raised_at": alert.raised_at.isoformat(),
         "resolved_at": alert.resolved_at and alert.resolved_at.isoformat(),
-        "run": run and {"id": run.id, "day": run.day.isoformat(), "mode": run.mode, "revision": run.revision},
+        "run": run and _named(run),
         "text": html.escape(text, quote=False),  # chat services show this field, and read <...> as markup
     }
+
+
+def _named(run: Run) -> dict[str, object]:
+    named = {"id": run.id, "day": run.day.isoformat(), "mode": run.mode, "revision": run.revision}
+    window = {"hour": run.hour, "window_end": run.edition.end.isoformat()}
+    return named | window if run.edition.is_window else named
 
 
 def _post(settings: AlertSettings, payload: dict[str, object]) -> int:

@@ -150,7 +150,7 @@ def stop(session: Session, now: datetime, run: Run, state: RunState, why: str) -
 def conclude(session: Session, now: datetime, settings: ServiceSettings, run: Run, doubts: list[str]) -> None:
     """Hold a solved run, or accept it."""
     run.finished_at = now
-    others = revisions(session, run.day, run.mode)
+    others = revisions(session, *run.edition)
     if doubts:
         run.state, run.message = RunState.HELD, "; ".join(doubts)
         alert(session, now, run, "held", f"{run.title} is held: {run.message}")
@@ -162,13 +162,15 @@ def conclude(session: Session, now: datetime, settings: ServiceSettings, run: Ru
 
 def accept(session: Session, now: datetime, settings: ServiceSettings, run: Run) -> None:
     """Make a run the published one of its day and mode."""
-    for other in revisions(session, run.day, run.mode):
+    for other in revisions(session, *run.edition):
         if other.state == RunState.ACCEPTED:
             other.state, other.message = RunState.SUPERSEDED, f"replaced by revision {run.revision}"
     session.flush()  # the unique index allows one accepted run at any instant
     run.state, run.message = RunState.ACCEPTED, ""
     log(session, now, run.id, run.title, "accepted")
     request_publication(session, now, run.priority)
+    if run.edition.is_window:  # the daily runs check the same stations and the same hours
+        return
     follow_up, priority = settings.follow_up, max(run.priority, Priority.ANALYSIS)
     if follow_up.quality:
         add_job(session, now, Stage.QUALITY, run=run, priority=priority)

@@ -14,7 +14,8 @@ from polhode.cli.service import (
     AnyMode,
     LastDay,
     Limit,
-    check_range,
+    WindowEnd,
+    chosen_range,
     millimetres,
     print_report,
     print_table,
@@ -33,6 +34,7 @@ def register(app: typer.Typer) -> None:
 def status(
     day: AnyDay = None,
     last: LastDay = None,
+    end: WindowEnd = None,
     mode: AnyMode = None,
     limit: Limit = 20,
     as_json: Json = False,
@@ -49,27 +51,31 @@ def status(
     from polhode.service.clock import now
     from polhode.service.lateness import owed_days
 
-    check_range(day, last)
+    chosen = chosen_range(day, last, end, mode)
     config = config_from(files, overrides)
     with transaction(config) as session:
-        which = reports.of_days(day, last, mode)
+        which = chosen.rows()
         report = reports.status(session, now(config.service), config.service.silent_after_s, which, limit)
-        owed = [asdict(one) for one in owed_days(session, report["now"], config.service)]
-    owed = [
-        one for one in owed if mode in (None, one["mode"]) and (not day or day <= one["day"] <= (last or day))
-    ]
+        owed = [one.as_row() for one in owed_days(session, report["now"], config.service) if chosen.holds(one.key)]
     for key in ("late", "set_aside"):
         found = [one for one in owed if one[key]]
         report |= {key: found[:limit], f"{key}_total": len(found)}
     if as_json:
         return print_report(report)
-    _print_runs(report, {(one["day"], one["mode"]): one for one in owed})
+    _print_runs(report, {(_when(one), one["mode"]): one for one in owed})
     for key, title, note in (("late", "Late days", "message"), ("set_aside", "Days set aside", "set_aside")):
         if report[key]:
             typer.echo(f"\n{title}: {report[f'{key}_total']}")
-            keys = "day", "mode", "deadline_at", "state", note
-            rows = ([one[name] for name in keys] for one in report[key])
+            keys = "mode", "deadline_at", "state", note
+            rows = ([_when(one), *(one[name] for name in keys)] for one in report[key])
             print_table(("day", "mode", "deadline", "state", "note"), rows)
+
+
+def _when(row: dict[str, Any]) -> str:
+    """Return a day, or a window's end."""
+    from polhode.catalogue.editions import Edition
+
+    return Edition.of(row).when
 
 
 def _print_runs(report: dict[str, Any], owed: dict[tuple[object, object], dict[str, Any]]) -> None:
@@ -87,7 +93,7 @@ def _print_runs(report: dict[str, Any], owed: dict[tuple[object, object], dict[s
             typer.echo(f"\n{title}", nl=False)
             heads = "day", "mode", "rev", "state", "deadline", "stations", "rms mm", "note"
             print_table(
-                heads, (_run_row(run, report["now"], owed.get((run["day"], run["mode"]))) for run in runs)
+                heads, (_run_row(run, report["now"], owed.get((_when(run), run["mode"]))) for run in runs)
             )
 
 
@@ -109,12 +115,13 @@ def _run_row(run: dict[str, Any], now: datetime, owed: dict[str, Any] | None) ->
         filter(None, (progress, run["message"] or ": ".join(filter(None, (asked, run["reason"])))))
     )
     figures = run["station_count"], millimetres(run["phase_rms_m"])
-    return run["day"], run["mode"], run["revision"], run["state"], deadline, *figures, note
+    return _when(run), run["mode"], run["revision"], run["state"], deadline, *figures, note
 
 
 def logs(
     day: AnyDay = None,
     last: LastDay = None,
+    end: WindowEnd = None,
     mode: AnyMode = None,
     limit: Limit = 100,
     follow: Annotated[bool, typer.Option("--follow", help="Go on printing new lines.")] = False,
@@ -130,11 +137,11 @@ def logs(
     """
     from polhode.catalogue import reports
 
-    check_range(day, last)
+    chosen = chosen_range(day, last, end, mode)
     if follow and as_json:
         raise typer.BadParameter("it never ends, so it cannot give one JSON value", param_hint="--follow")
     config, seen = config_from(files, overrides), 0
-    which = reports.of_days(day, last, mode) if day or mode else None
+    which = chosen.rows() if day or end or mode else None
     while True:
         with transaction(config) as session:
             lines = reports.events(session, which, seen, 100_000 if seen else limit)
@@ -153,6 +160,7 @@ def logs(
 def products(
     day: AnyDay = None,
     last: LastDay = None,
+    end: WindowEnd = None,
     mode: AnyMode = None,
     every: Annotated[bool, typer.Option("--all", help="Also held, withdrawn and superseded runs.")] = False,
     limit: Limit = 100,
@@ -170,8 +178,8 @@ def products(
     from polhode.catalogue import reports
     from polhode.catalogue.tables import Run, RunState
 
-    check_range(day, last)
-    config, which = config_from(files, overrides), reports.of_days(day, last, mode)
+    chosen = chosen_range(day, last, end, mode)
+    config, which = config_from(files, overrides), chosen.rows()
     with transaction(config) as session:
         rows = reports.products(session, which if every else which & (Run.state == RunState.ACCEPTED), limit)
     store = FileStore(config.service.store_dir)
@@ -179,8 +187,8 @@ def products(
         row["path"] = str(store.path(row.pop("key")))
     if as_json:
         return print_report(rows)
-    keys = "day", "mode", "revision", "state", "kind", "size_bytes", "path"
-    print_table(keys, ([row[key] for key in keys] for row in rows))
+    keys = "mode", "revision", "state", "kind", "size_bytes", "path"
+    print_table(("day", *keys), ([_when(row), *(row[key] for key in keys)] for row in rows))
 
 
 def stations(

@@ -15,7 +15,10 @@ from polhode.cli.service import (
     Reason,
     Revision,
     Who,
-    check_range,
+    AnyDay,
+    WindowEnd,
+    chosen_edition,
+    chosen_range,
     request_by,
     shown,
     transaction,
@@ -24,6 +27,7 @@ from polhode.core.errors import PolhodeError
 from polhode.core.names import satellite_id, split_names, station_id
 
 if TYPE_CHECKING:
+    from polhode.catalogue.selection import EditionRange
     from polhode.configuration.config import Config
 
 _CONNECTION_KEYS = re.compile(r"\s*service\.(home|database_url|broker_url|clock_file)\s*=", re.IGNORECASE)
@@ -53,19 +57,20 @@ def _ids(texts: list[str] | None, spelt: Callable[[str], str], example: str) -> 
     return ids
 
 
-def _say_what_is_owed(config: "Config", first: date, last: date, mode: str | None) -> None:
+def _say_what_is_owed(config: "Config", chosen: "EditionRange") -> None:
     from polhode.service.clock import now
     from polhode.service.lateness import owed_days
 
     with transaction(config) as session:
         owed = owed_days(session, now(config.service), config.service)
-    if any(first <= one.day <= last and mode in (None, one.mode) and not one.set_aside for one in owed):
+    if any(chosen.holds(one.key) and not one.set_aside for one in owed):
         typer.echo("Past its deadline, a day is late until it is published or you use `polhode set-aside`.")
 
 
 def rerun(
-    day: Day,
     mode: ModeOption,
+    day: AnyDay = None,
+    end: WindowEnd = None,
     last: LastDay = None,
     stage: Annotated[FirstStage, typer.Option("--from", help="Keep the stages before.")] = FirstStage.fetch,
     stations: Annotated[
@@ -79,7 +84,7 @@ def rerun(
     files: ConfigFiles = None,
     overrides: Overrides = None,
 ) -> None:
-    """Solve a day again as a new revision, or backfill a range of days.
+    """Solve a day or window again as a new revision, or backfill a range of days.
 
     Settings of the solution given with --set stay with the run. A range yields to the scheduled runs.
 
@@ -87,6 +92,7 @@ def rerun(
     Examples:
       polhode rerun --day 2020-001 --mode final --from solve --without-station ABMF --reason "new antenna"
       polhode rerun --day 2019-001 --to 2019-365 --mode final --set forces.degree=8
+      polhode rerun --end 2020-01-02T06:00 --mode ultra
     """
     from polhode.catalogue.database import CatalogueUnavailableError
     from polhode.catalogue.tables import Stage
@@ -96,7 +102,7 @@ def rerun(
     from polhode.service.run_config import first_stage_reading
     from polhode.service.servers.addresses import open_catalogue
 
-    check_range(day, last)
+    editions = admin.editions_in(chosen_range(day, last, end, mode)) if last else [chosen_edition(day, end, mode)]
     config = config_from(files, overrides)
     own = [text for text in overrides or () if first_stage_reading(text)]
     if other := [text for text in overrides or () if text not in own and not _CONNECTION_KEYS.match(text)]:
@@ -105,14 +111,14 @@ def rerun(
         Stage(stage), _ids(stations, station_id, "ABMF"), _ids(satellites, satellite_id, "G04"), own
     )
     request, catalogue = request_by(config, who, reason), open_catalogue(config.service)
-    refusals, days = [], admin.days_between(day, last or day)
+    refusals = []
     if last:
         with catalogue.transaction() as session:
-            check_left_out(session, config, day, last, mode, changes)
-    for one_day in days:
+            check_left_out(session, config, editions, changes)
+    for edition in editions:
         try:
             with catalogue.transaction() as session:
-                run = admin.rerun(session, config, request, one_day, mode, changes, backfill=last is not None)
+                run = admin.rerun(session, config, request, edition, changes, backfill=last is not None)
         except PolhodeError as error:
             if last is None or isinstance(error, CatalogueUnavailableError):
                 raise
@@ -126,8 +132,9 @@ def rerun(
 
 
 def cancel(
-    day: Day,
+    day: AnyDay = None,
     last: LastDay = None,
+    end: WindowEnd = None,
     mode: AnyMode = None,
     reason: Reason = "",
     who: Who = "",
@@ -142,15 +149,14 @@ def cancel(
     """
     from sqlalchemy import select
 
-    from polhode.catalogue.reports import of_days
     from polhode.catalogue.tables import UNFINISHED_RUNS, Run
     from polhode.service.operation import admin
     from polhode.service.servers.addresses import open_catalogue
 
-    check_range(day, last)
+    chosen = chosen_range(day, last, end, mode, required=True)
     config = config_from(files, overrides)
     request, catalogue = request_by(config, who, reason), open_catalogue(config.service)
-    unfinished = select(Run.id).where(of_days(day, last, mode), Run.state.in_(UNFINISHED_RUNS))
+    unfinished = select(Run.id).where(chosen.rows(), Run.state.in_(UNFINISHED_RUNS))
     with catalogue.transaction() as session:
         run_ids = session.scalars(unfinished.order_by(Run.day.desc())).all()  # those yet to start go first
     if not run_ids:
@@ -160,12 +166,13 @@ def cancel(
             run = admin.cancel(session, request, run_id)
         if run:
             typer.echo(f"{run.title} is cancelled")
-    _say_what_is_owed(config, day, last or day, mode)
+    _say_what_is_owed(config, chosen)
 
 
 def release(
-    day: Day,
     mode: ModeOption,
+    day: AnyDay = None,
+    end: WindowEnd = None,
     revision: Revision = None,
     reason: Reason = "",
     who: Who = "",
@@ -180,15 +187,16 @@ def release(
     """
     from polhode.service.operation import admin
 
-    config = config_from(files, overrides)
+    edition, config = chosen_edition(day, end, mode), config_from(files, overrides)
     with transaction(config) as session:
-        run = admin.release(session, config, request_by(config, who, reason), day, mode, revision)
+        run = admin.release(session, config, request_by(config, who, reason), edition, revision)
     typer.echo(f"{run.title} is {shown(run.message)}. A worker will publish it.")
 
 
 def withdraw(
-    day: Day,
     mode: ModeOption,
+    day: AnyDay = None,
+    end: WindowEnd = None,
     revision: Revision = None,
     reason: Reason = "",
     who: Who = "",
@@ -203,16 +211,17 @@ def withdraw(
     """
     from polhode.service.operation import admin
 
-    config = config_from(files, overrides)
+    edition, config = chosen_edition(day, end, mode), config_from(files, overrides)
     with transaction(config) as session:
-        run = admin.withdraw(session, request_by(config, who, reason), day, mode, revision)
+        run = admin.withdraw(session, request_by(config, who, reason), edition, revision)
     typer.echo(f"{run.title} is {shown(run.message)}. A worker will update the published tree.")
-    _say_what_is_owed(config, day, day, mode)
+    _say_what_is_owed(config, chosen_range(day, None, end, mode))
 
 
 def set_aside(
-    day: Day,
+    day: AnyDay = None,
     last: LastDay = None,
+    end: WindowEnd = None,
     mode: AnyMode = None,
     undo: Annotated[bool, typer.Option("--undo", help="Let the days count as late again.")] = False,
     reason: Reason = "",
@@ -229,10 +238,10 @@ def set_aside(
     """
     from polhode.service.operation import set_aside as days
 
-    check_range(day, last)
+    chosen = chosen_range(day, last, end, mode, required=True)
     config = config_from(files, overrides)
-    asked = request_by(config, who, reason), day, last or day, mode
+    asked = request_by(config, who, reason), chosen
     with transaction(config) as session:
         done = days.take_back(session, *asked) if undo else days.set_aside(session, config.service, *asked)
-    for one_day, one_mode in done:
-        typer.echo(f"{one_day} {one_mode} is {'due again' if undo else 'set aside'}")
+    for edition in done:
+        typer.echo(f"{edition.title} is {'due again' if undo else 'set aside'}")

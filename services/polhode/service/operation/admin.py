@@ -8,6 +8,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from polhode.catalogue.database import lock
+from polhode.catalogue.editions import Edition
+from polhode.catalogue.selection import EditionRange
 from polhode.catalogue.jobs import job_name, jobs_of
 from polhode.catalogue.runs import find_run, lock_day, locked_run, log, revisions, storable
 from polhode.catalogue.tables import (
@@ -53,27 +55,29 @@ class Request:
         return self.text(done)
 
 
-def days_between(first: date, last: date) -> Iterator[date]:
-    count = (last - first).days + 1
-    if not 0 < count <= MAX_DAYS:
+def editions_in(chosen: EditionRange) -> list[Edition]:
+    """Return those of a range that has its first day and its mode."""
+    assert chosen.first and chosen.mode
+    first, last = chosen.first, chosen.last or chosen.first
+    if not 0 <= (last - first).days < MAX_DAYS:
         raise PolhodeError(f"{first} to {last} is not a range of 1 to {MAX_DAYS} days")
-    return (first + timedelta(days=offset) for offset in range(count))
+    every = Edition(first, chosen.mode).through(Edition(last, chosen.mode, 23))
+    return [edition for edition in every if chosen.holds(edition)]
 
 
 def rerun(
-    session: Session, config: Config, request: Request, day: date, mode: str, changes: Changes, backfill: bool
+    session: Session, config: Config, request: Request, edition: Edition, changes: Changes, backfill: bool
 ) -> Run:
-    """Create a day's next revision. Those before it stay, and stay published until it is accepted."""
-    if workflow.end_of(day) > request.now:
-        raise PolhodeError(f"{day} has not ended yet")
-    lock_day(session, day)
-    earlier = revisions(session, day, mode)
+    """Create the next revision. Those before it stay, and stay published until it is accepted."""
+    if edition.end > request.now:
+        raise PolhodeError(f"{edition.when} has not ended yet")
+    lock_day(session, edition.day)
+    earlier = revisions(session, *edition)
     if busy := next((run for run in earlier if run.state in UNFINISHED_RUNS), None):
         raise PolhodeError(f"{busy.title} is still {busy.state}: wait for it, or use `polhode cancel`")
-    parent = None if changes.stage is Stage.FETCH else _parent(session, day, mode, changes.stage)
+    parent = None if changes.stage is Stage.FETCH else _parent(session, edition, changes.stage)
     run = Run(
-        day=day,
-        mode=mode,
+        **edition._asdict(),
         revision=len(earlier) + 1,
         state=RunState.QUEUED,
         priority=Priority.BACKFILL if backfill else Priority.ROUTINE,
@@ -84,7 +88,7 @@ def rerun(
     )
     _configure(run, config, parent, changes)
     if not backfill:
-        check_left_out(session, config, day, day, mode, changes, parent)
+        check_left_out(session, config, [edition], changes, parent)
     session.add(run)
     session.flush()
     if parent:
@@ -122,18 +126,18 @@ def _stages_before(stage: Stage) -> tuple[Stage, ...]:
     return RUN_STAGES[: RUN_STAGES.index(stage)]
 
 
-def _parent(session: Session, day: date, mode: str, stage: Stage) -> Run:
+def _parent(session: Session, edition: Edition, stage: Stage) -> Run:
     """Return the newest revision that finished every earlier stage and still has its files."""
     lock(session, "prune")
     needed = _stages_before(stage)
-    for run in revisions(session, day, mode):
+    for run in revisions(session, *edition):
         jobs = jobs_of(session, run, *needed)
         done = {job.stage for job in jobs if job.state == JobState.DONE}
         has_arc = any(job.stage in ARC_STAGES for job in jobs)
         is_whole = set(needed) - done <= ({Stage.NEIGHBOUR} if has_arc else set(ARC_STAGES))
         if is_whole and not run.pruned_at and all(job.state != JobState.CANCELLED for job in jobs):
             return run
-    raise PolhodeError(f"no {mode} run of {day} has the files that {stage} needs: rerun it from fetch")
+    raise PolhodeError(f"no {edition.mode} run of {edition.when} has the files that {stage} needs: rerun it from fetch")
 
 
 def _configure(run: Run, config: Config, parent: Run | None, changes: Changes) -> None:
@@ -180,12 +184,12 @@ def cancel(session: Session, request: Request, run_id: int) -> Run | None:
 
 
 def release(
-    session: Session, config: Config, request: Request, day: date, mode: str, revision: int | None
+    session: Session, config: Config, request: Request, edition: Edition, revision: int | None
 ) -> Run:
     """Publish a held run, or bring back one that was withdrawn or superseded."""
-    lock_day(session, day)
+    lock_day(session, edition.day)
     lock(session, "prune")
-    run = find_run(session, day, mode, revision)
+    run = find_run(session, edition, revision)
     if run.state not in (RunState.HELD, RunState.WITHDRAWN, RunState.SUPERSEDED):
         raise PolhodeError(
             f"{run.title} is {run.state}: only a held, withdrawn or superseded run is released"
@@ -198,10 +202,10 @@ def release(
     return run
 
 
-def withdraw(session: Session, request: Request, day: date, mode: str, revision: int | None) -> Run:
+def withdraw(session: Session, request: Request, edition: Edition, revision: int | None) -> Run:
     """Take a run out of the published tree. The series falls back to the day's next best mode."""
-    lock_day(session, day)
-    run = find_run(session, day, mode, revision, RunState.ACCEPTED)
+    lock_day(session, edition.day)
+    run = find_run(session, edition, revision, RunState.ACCEPTED)
     if run.state not in (RunState.ACCEPTED, RunState.HELD):
         raise PolhodeError(f"{run.title} is {run.state}: only an accepted or held run is withdrawn")
     run.state, run.message = RunState.WITHDRAWN, request.log(session, run, "withdrawn")

@@ -4,12 +4,12 @@ from collections.abc import Collection, Sequence
 from datetime import date
 from difflib import get_close_matches
 
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import ColumnElement, func, select, tuple_
 from sqlalchemy.orm import Session
 
 from polhode.archive.station_list import read_station_list
 from polhode.catalogue.jobs import jobs_of
-from polhode.catalogue.reports import of_days
+from polhode.catalogue.editions import Edition
 from polhode.catalogue.tables import Job, JobState, Run, RunInput, SatelliteStatistic, Stage, Station
 from polhode.configuration.config import Config
 from polhode.configuration.service import ServiceSettings
@@ -24,22 +24,23 @@ from polhode.solutions.settings import NetworkSettings
 def check_left_out(
     session: Session,
     config: Config,
-    first: date,
-    last: date,
-    mode: str,
+    editions: Sequence[Edition],
     changes: Changes,
     parent: Run | None = None,
 ) -> None:
     """Refuse a name that matches nothing on any of the days: leaving it out would change nothing."""
-    runs = (Run.id == parent.id) if parent else of_days(first, last, mode)
-    where = parent.title if parent else f"{first}{f' to {last}' if last > first else ''} {mode}"
+    first, last, mode = editions[0], editions[-1], editions[0].mode
+    start = tuple_(Run.day, Run.hour)
+    in_range = (Run.mode == mode) & start.between((first.day, first.hour), (last.day, last.hour))
+    runs = (Run.id == parent.id) if parent else in_range
+    where = parent.title if parent else f"{first.when} to " * (last > first) + last.title
     before = config_of(config, parent).network if parent else NetworkSettings()
     after = changes.config_after(config, parent).network
     if parent:
         _require_change(session, parent, changes, before, after)
     anew = changes.stage is Stage.FETCH
-    fetched = session.scalar(select(func.count(Run.day.distinct())).join(RunInput).where(runs)) or 0
-    is_unseen = anew and fetched <= (last - first).days
+    fetched = session.scalar(select(func.count(start.distinct())).select_from(Run).join(RunInput).where(runs)) or 0
+    is_unseen = anew and fetched < len(editions)
 
     own = _stations_of(session, runs, with_spares=anew)
     possible = own | _possible_stations(session, config.service)

@@ -34,6 +34,8 @@ def manifest_of(session: Session, run_id: int, digests: Mapping[str, str], prese
     }
     if arc := session.scalar(select(Run.summary["arc"]).where(Run.id == run_id)):
         record |= _with_arc(session, run, arc, record["inputs"])
+    if (edition := run.edition).is_window:
+        record |= {"hour": edition.hour, "window_end": f"{edition.end:%Y-%m-%dT%H:%M:%S}"}
     if run.commit is None and present == _encoded({key: record[key] for key in _FIRST_KEYS}):
         return present
     return _encoded(record)

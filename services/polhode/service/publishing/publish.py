@@ -16,6 +16,7 @@ from sqlalchemy.orm import Session
 
 from polhode.archive.store import FileStore, StoreError, flush_to_disk, safe_name, sha256_of
 from polhode.catalogue.database import Catalogue, lock
+from polhode.catalogue.editions import WINDOW_MODES
 from polhode.catalogue.runs import is_in_tree, log, resolve
 from polhode.catalogue.tables import Alert, Analysis, Product, Run, RunState, SetAside
 from polhode.catalogue.views_series import series_query
@@ -23,7 +24,7 @@ from polhode.configuration.service import ServiceSettings
 from polhode.core.errors import PolhodeError
 from polhode.service.clock import now
 from polhode.service.publishing.eop_series import write_series
-from polhode.service.publishing.layout import CHECKSUMS, MANIFEST, SERIES_FOLDER, analysis_folder, run_folder
+from polhode.service.publishing.layout import CHECKSUMS, MANIFEST, SERIES_FOLDER, analysis_folder, latest_folder, run_folder
 from polhode.service.publishing.manifest import manifest_of
 
 _STRAY = "did not belong there"
@@ -54,6 +55,7 @@ def publish(catalogue: Catalogue, settings: ServiceSettings, *, thorough: bool =
         with _tree(settings.published_dir, session, thorough) as tree:
             series = session.execute(series_query()).mappings().all()
             entered, left = _publish_runs(session, store, tree)
+            _publish_latest(session, tree)
             for kind, day, files in session.execute(
                 select(Analysis.kind, Analysis.day, Analysis.files)
             ).all():
@@ -79,10 +81,10 @@ def _publish_runs(session: Session, store: FileStore, tree: "_Tree") -> tuple[li
     """Return the runs that have entered the tree, and those that it no longer has whole."""
     folders, accepted = set(), {}
     present: dict[str, set[int]] = defaultdict(set)
-    for run_id, day, mode, state, was_in in session.execute(
-        select(Run.id, Run.day, Run.mode, Run.state, is_in_tree())
+    for run_id, day, mode, hour, state, was_in in session.execute(
+        select(Run.id, Run.day, Run.mode, Run.hour, Run.state, is_in_tree())
     ).all():
-        folders.add(folder := run_folder(day, mode))
+        folders.add(folder := run_folder(day, mode, hour))
         if state == RunState.ACCEPTED:
             accepted[folder] = run_id
         if was_in:
@@ -106,6 +108,19 @@ def _publish_runs(session: Session, store: FileStore, tree: "_Tree") -> tuple[li
     return entered, left
 
 
+def _publish_latest(session: Session, tree: "_Tree") -> None:
+    """Copy each mode's newest window to a folder whose name stays, from its own, which is in order by now."""
+    for mode in WINDOW_MODES:
+        accepted = select(Run).where(Run.mode == mode, Run.state == RunState.ACCEPTED)
+        if (run := session.scalar(accepted.order_by(Run.day.desc(), Run.hour.desc()).limit(1))) is None:
+            tree.remove(latest_folder(mode))
+        elif (own := run_folder(*run.edition)) not in tree.unfinished:
+            listed = (line.split() for line in _content(tree.root / own / CHECKSUMS).decode().splitlines())
+            sources = {name: (tree.root / own / name, digest) for digest, name in listed}
+            if not tree.is_untouched(latest_folder(mode), sources):
+                tree.mirror(latest_folder(mode), sources)
+
+
 def _publish_run(tree: "_Tree", folder: str, run_id: int, sources: _Sources, before: set[int]) -> bool:
     if before == {run_id} and tree.is_untouched(folder, sources, unlisted=[MANIFEST]):
         return True
@@ -120,9 +135,9 @@ def _record(session: Session, time_now: datetime, tree: "_Tree", entered: list[i
     session.execute(
         update(Run).where(Run.id.in_(entered)).values(published_at=first_time, unpublished_at=None)
     )
-    days = select(Run.day, Run.mode).where(Run.id.in_(entered), Run.state == RunState.ACCEPTED)
+    days = select(Run.day, Run.mode, Run.hour).where(Run.id.in_(entered), Run.state == RunState.ACCEPTED)
     mended = update(SetAside).where(
-        SetAside.ended_at.is_(None), tuple_(SetAside.day, SetAside.mode).in_(days)
+        SetAside.ended_at.is_(None), tuple_(SetAside.day, SetAside.mode, SetAside.hour).in_(days)
     )
     session.execute(mended.values(ended_at=time_now, ending="the day was published"))
     for repair in tree.repaired:
@@ -157,6 +172,7 @@ class _Tree:
     removed: list[str] = field(default_factory=list)
     repaired: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    unfinished: set[str] = field(default_factory=set)  # the folders that have those problems
 
     def is_untouched(self, folder: str, sources: _Sources, unlisted: Sequence[str] = ()) -> bool:
         """Tell whether the checksums are these, and no file has changed since they were put there."""
@@ -188,6 +204,7 @@ class _Tree:
         for name, (path, digest) in sources.items():
             if name in faults and (not path.is_file() or _copy(path, ready / name) != digest):
                 self.problems.append(f"{folder}/{name} is missing or damaged in the store")
+                self.unfinished.add(folder)
                 return False
         (ready / CHECKSUMS).write_bytes(_checksums(sources))
         flush_to_disk(ready / CHECKSUMS)
@@ -223,8 +240,10 @@ class _Tree:
             self._check_lock()
             self._discard(target)
             self.removed.append(folder)
-            with suppress(OSError):  # the day may still have other modes
+            with suppress(OSError):  # the day may still have other windows, or other modes
                 target.parent.rmdir()
+                if target.parent.name in WINDOW_MODES:
+                    target.parent.parent.rmdir()
 
     def _check_lock(self) -> None:
         """The server ends a frozen publisher's transaction. This then fails, before old files replace new."""

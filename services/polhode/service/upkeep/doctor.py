@@ -101,7 +101,7 @@ def _deadlines(settings: ServiceSettings) -> str:
     with open_catalogue(settings, pooled=False).transaction() as session:
         owed = owed_days(session, clock.now(settings), settings)
     if late := [one for one in owed if one.late]:
-        named = [f"{one.day} {one.mode} is late ({one.state or 'no run'})" for one in late[:_DAYS_NAMED]]
+        named = [f"{one.key.title} is late ({one.state or 'no run'})" for one in late[:_DAYS_NAMED]]
         more = f", and {len(late) - len(named)} more" if len(late) > len(named) else ""
         raise PolhodeError(
             f"{', '.join(named)}{more}: `polhode status` says why. Mend it, or use `polhode set-aside`"

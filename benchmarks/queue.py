@@ -76,7 +76,9 @@ def queued_s(home: Path, days: dict[date, Path], workers: int, overrides: Sequen
         started, request = time.perf_counter(), admin.Request("benchmark", "", clock.now(config.service))
         with catalogue.transaction() as session:
             for day in days:
-                admin.rerun(session, config, request, Edition(day, "rapid"), Changes(), backfill=len(days) > 1)
+                admin.rerun(
+                    session, config, request, Edition(day, "rapid"), Changes(), backfill=len(days) > 1
+                )
         wait_until(len(days), select(func.count(Run.published_at)))
         return time.perf_counter() - started
 

@@ -118,7 +118,9 @@ def admit_runs(session: Session, now: datetime, settings: ServiceSettings) -> No
     queued, is_backfill = select(Run).filter_by(state=RunState.QUEUED), Run.priority == Priority.BACKFILL
     active = select(func.count()).where(is_backfill, Run.state.in_((RunState.WAITING, RunState.RUNNING)))
     room = max(settings.schedule.backfill_runs - (session.scalar(active) or 0), 0)
-    backfills = queued.where(is_backfill).order_by(Run.deadline_at.is_(None), Run.day, Run.hour, Run.id).limit(room)
+    backfills = (
+        queued.where(is_backfill).order_by(Run.deadline_at.is_(None), Run.day, Run.hour, Run.id).limit(room)
+    )
     current = session.scalars(queued.where(~is_backfill)).all()
     admitted = [run for run in current if not _waits_for_day_before(session, now, run)]
     for candidate in sorted([*admitted, *session.scalars(backfills)], key=lambda run: run.day):

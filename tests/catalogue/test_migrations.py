@@ -1,9 +1,12 @@
 """What a migration derives from the rows that are there."""
 
+from datetime import date
+
 from alembic import command
 from alembic.config import Config
 from sqlalchemy import select, text
 
+from polhode.catalogue.runs import revisions
 from polhode.catalogue.tables import Run
 from polhode.core.settings import shipped_folder
 
@@ -33,3 +36,8 @@ def test_runs_of_the_first_catalogue_get_their_new_columns(catalogue):
     with catalogue.transaction() as session:
         rows = session.execute(select(*columns).order_by(Run.id)).all()
     assert rows == [(1, "fetch", None, False), (None, "solve", 1, True)]
+    with catalogue.transaction() as session:
+        assert [run.title for run in revisions(session, date(2020, 1, 1), "rapid")] == [
+            "2020-01-01 rapid r2",
+            "2020-01-01 rapid r1",
+        ]

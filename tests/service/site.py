@@ -110,7 +110,9 @@ class Site:
             return session.scalars(query).all()
 
     def runs(self, **columns):
-        return self.all(select(Run).filter_by(**columns).order_by(Run.day, Run.mode.desc(), Run.revision))
+        return self.all(
+            select(Run).filter_by(**columns).order_by(Run.day, Run.mode.desc(), Run.hour, Run.revision)
+        )
 
     def states(self, **columns):
         return [run.state for run in self.runs(**columns)]

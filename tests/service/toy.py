@@ -7,6 +7,7 @@ import numpy as np
 from polhode.catalogue.tables import JobState, Run, RunInput, Stage
 from polhode.core.errors import PolhodeError
 from polhode.core.time import mjd_of
+from polhode.formats.sp3 import Sp3, write_sp3
 from polhode.service.jobs import upkeep, validate
 from polhode.service.jobs.work import Outcome
 from polhode.service.run_config import snapshot
@@ -66,7 +67,7 @@ def fetch(work):
                 RunInput(run_id=work.run.id, key=file.key, name=file.name, sha256=file.sha256, station=name)
             )
 
-    return Outcome(record=record)
+    return Outcome({"reaching_end": list(POSITIONS_M)}, record=record)
 
 
 def preprocess(work):
@@ -87,8 +88,26 @@ def solve(work):
 
 def export(work):
     (solution,) = work.output_of(work.jobs(Stage.SOLVE)[0])
+    if work.run.edition.is_window:
+        return Outcome(keys=[work.store.add(solution, "summary.json").key, _window_orbit(work)])
     names = "summary.json", f"TOY0OPS{work.run.mode[:3].upper()}_{work.run.day:%Y%j}0000_01D_15M_ORB.SP3"
     return Outcome(keys=[work.store.add(solution, name).key for name in names])
+
+
+def window_errors_m(edition):
+    """Return how far the observed and the predicted half are off."""
+    return 0.0, 0.0
+
+
+def _window_orbit(work):
+    start = work.run.edition.start
+    epochs = np.datetime64(start.replace(tzinfo=None), "ns") + np.arange(48) * np.timedelta64(1, "h")
+    position_m = np.full((48, 1, 3), 1.5e7)
+    position_m[:, 0, 0] += np.repeat(window_errors_m(work.run.edition), 24)
+    with work.store.scratch() as folder:
+        path = folder / f"TOY0OPSULT_{start:%Y%j%H}00_02D_01H_ORB.SP3"
+        write_sp3(path, Sp3(epochs, "GPS", ("G01",), position_m, np.zeros((48, 1)), "IGS14", "TOY", "EXT"))
+        return work.store.add(path).key
 
 
 HANDLERS = {

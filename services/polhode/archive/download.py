@@ -13,6 +13,7 @@ from polhode.archive import gathering
 from polhode.archive.fetch import Fetched, Fetcher
 from polhode.configuration.archives import ProductSeries
 from polhode.configuration.config import Config
+from polhode.configuration.modes import mode_named
 from polhode.core.errors import PolhodeError
 from polhode.core.systems import letters_of
 from polhode.core.time import day_of, mjd_of_epoch
@@ -57,10 +58,17 @@ class Downloader:
         self._out = out
         self._progress = progress
         self._result = Download()
+        self._by_name: dict[str, list[Path]] = {}
 
-    def for_solving(self, day: date, mode: str) -> Download:
-        """Take what a run would at its cut-off, if the catalogue had no record of the stations yet."""
-        config, fetcher = self._config, self._fetcher(self._config.network.mode(mode).systems)
+    def for_solving(self, day: date, mode: str, hour: int = 0) -> Download:
+        """Take what a run would at its cut-off, if the catalogue had no record of the stations yet.
+
+        A window begins at `hour` of the day.
+        """
+        config = self._config
+        fetcher = self._fetcher(
+            config.network.mode(mode).systems, None if mode_named(mode).is_daily else hour
+        )
         inputs = fetcher.inputs(day)
         self._keep(inputs)
         positions_m = gathering.frame_positions_m(gathering.station_tables(inputs), day)
@@ -73,6 +81,7 @@ class Downloader:
         result.warnings += network.warnings + gathering.named_faults(network.faults)
         result.warnings += gathering.shortfall(config, count, wanted)
         result.warnings += gathering.systems_without_orbits(config, mode, inputs)
+        result.warnings += gathering.days_without_orbits(inputs)
         result.lacks = gathering.lacks(config, inputs, count, gathering.has_ephemerides(inputs))
         return self._finished()
 
@@ -107,8 +116,10 @@ class Downloader:
         self._keep(fetcher.files(first_day, EARTH_TABLES))
         return self._finished()
 
-    def _fetcher(self, systems: str) -> Fetcher:
-        return Fetcher(self._config.archive, self._config.service.cache_dir, self._progress, systems)
+    def _fetcher(self, systems: str, window_hour: int | None = None) -> Fetcher:
+        return Fetcher(
+            self._config.archive, self._config.service.cache_dir, self._progress, systems, window_hour
+        )
 
     def _take_series(self, fetcher: Fetcher, series: ProductSeries, days: Sequence[date]) -> bool:
         """The next day's orbits are taken too, if they are there: they steady the last minutes."""
@@ -139,14 +150,13 @@ class Downloader:
         """Local archives may hold different files of one name, and may offer one file under several keys."""
         for key, paths in files.items():
             for path in paths:
-                held = [
-                    held for group in self._result.files.values() for held in group if held.name == path.name
-                ]
+                held = self._by_name.setdefault(path.name, [])
                 target = next((same for same in held if filecmp.cmp(same, path, shallow=False)), None)
                 if target is None:
                     target = self._out / (folder or key) / (str(len(held) + 1) if held else "") / path.name
                     with draft_of(target) as draft:
                         shutil.copyfile(path, draft)
+                    held.append(target)
                 if target not in self._result.files.setdefault(key, []):
                     self._result.files[key].append(target)
 

@@ -9,11 +9,14 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
+from polhode.archive.content import orbit_systems
 from polhode.archive.observations import ObservationSearch
 from polhode.archive.search import Archives, Search
 from polhode.archive.store import StoreError
 from polhode.archive.wanted import WantedFile
+from polhode.archive.window import WindowSearch, hours_by_day
 from polhode.configuration.archives import ArchiveSettings
+from polhode.formats.detect import Kind
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,21 @@ class Fetched:
     failed: dict[str, str]
     warnings: tuple[str, ...]
     lacking: tuple[str, ...] = ()
+    reaching_end: frozenset[str] = frozenset()  # the stations that have a window's last hour
+    days_without_orbits: tuple[date, ...] = ()  # of a window's two
 
     @property
     def paths(self) -> list[Path]:
         return sorted({path for paths in self.files.values() for path in paths})
+
+    def joined(self, other: "Fetched") -> "Fetched":
+        files = {
+            key: tuple(dict.fromkeys((*self.files.get(key, ()), *other.files.get(key, ()))))
+            for key in self.files | other.files
+        }
+        missing = {key: why for key, why in (self.missing | other.missing).items() if key not in files}
+        warnings = tuple(dict.fromkeys((*self.warnings, *other.warnings)))
+        return Fetched(files, missing, self.failed | other.failed, warnings, self.lacking + other.lacking)
 
 
 @dataclass(frozen=True)
@@ -48,6 +62,7 @@ class Fetcher:
     """Make one for each job: it remembers listings, and which archives are down.
 
     It passes over the entries of `archive.files` that are for other satellite systems than `systems`.
+    With `window_hour`, a day's stations and inputs are those of the 24 hours from that hour of the day.
     """
 
     def __init__(
@@ -56,7 +71,10 @@ class Fetcher:
         cache_dir: Path,
         progress: Callable[[str], None] = lambda step: None,
         systems: str = "",
+        window_hour: int | None = None,
     ) -> None:
+        self._systems = systems
+        self._window_hour = window_hour
         self._settings = settings.for_systems(systems)
         self._progress = progress
         self._archives = Archives(self._settings, cache_dir)
@@ -72,11 +90,17 @@ class Fetcher:
     def observations(self, day: date, stations: Iterable[str], partial: bool = False) -> Fetched:
         """Bring each station's daily file, or else its hourly files, for the caller to splice."""
         ids = sorted({station[:4].upper() for station in stations})
-        return self._gather(self._observations(day, partial).find, ids)
+        if isinstance(search := self._observations(day, partial), ObservationSearch):
+            return self._gather(search.find, ids)
+        with self._caching():
+            search.stations(Search())  # `available_stations` has reported the listings' faults
+        return replace(self._gather(search.find, ids), reaching_end=frozenset(search.reaching_end))
 
     def inputs(self, day: date) -> Fetched:
         """Bring the ephemerides, biases, Earth orientation and tables that are valid for a day."""
-        return self._files(day, "input")
+        if self._window_hour is None:
+            return self._files(day, "input")
+        return self._window_inputs(day, self._window_hour)
 
     def reference(self, day: date) -> Fetched:
         """Bring the IGS products and the C04 series that a solution is compared with."""
@@ -86,12 +110,12 @@ class Fetcher:
         """Bring each analysis centre's final products, and the year's NANUs."""
         return self._files(day, "centres")
 
-    def files(self, day: date, keys: Iterable[str]) -> Fetched:
+    def files(self, day: date, keys: Iterable[str], as_of: str = "") -> Fetched:
         """Bring some entries of `archive.files`. One that is not set, or is switched off, is passed over."""
         files = self._settings.files
         keys = [key for key in keys if key in files and files[key].names]
         required = [key for key in keys if files[key].required]
-        fetched = self._gather(lambda key: WantedFile(self._archives, day, key).find(), keys, required)
+        fetched = self._gather(lambda key: WantedFile(self._archives, day, key, as_of).find(), keys, required)
         found = dict(fetched.files)
         for key in (key for key in keys if key in found and files[key].replaces):
             better, length = found.pop(key), files[key].one_per_prefix
@@ -100,8 +124,33 @@ class Fetcher:
             found[files[key].replaces] = tuple(sorted((*kept, *better)))
         return replace(fetched, files=found)
 
-    def _observations(self, day: date, partial: bool) -> ObservationSearch:
-        return ObservationSearch(self._archives, day, self._settings.minimum_hours if partial else 24)
+    def _observations(self, day: date, partial: bool) -> ObservationSearch | WindowSearch:
+        hours = self._settings.minimum_hours if partial else 24
+        if self._window_hour is None:
+            return ObservationSearch(self._archives, day, hours)
+        return WindowSearch(self._archives, day, self._window_hour, hours)
+
+    def _window_inputs(self, day: date, hour: int) -> Fetched:
+        """Others' orbits and ionosphere maps rest on later observations. Orbits serve only for want of messages."""
+        kinds = {
+            key: wanted.kind for key, wanted in self._settings.files.items() if wanted.purpose == "input"
+        }
+        messages, orbits = (
+            [key for key in kinds if kinds[key] == kind] for kind in (Kind.navigation, Kind.sp3)
+        )
+        fetched = self.files(
+            day, (key for key in kinds if kinds[key] not in (Kind.navigation, Kind.sp3, Kind.ionex))
+        )
+        days, unserved = list(hours_by_day(day, hour)), []
+        for one in days:
+            sent = self.files(one, messages, as_of=f"{day:%Y-%j}.{hour:02d}" if one == days[-1] else "")
+            if not sent.paths or set(self._systems).difference(*map(orbit_systems, sent.paths)):
+                others = self.files(one, orbits)
+                notes = (f"{path.name} stands in for broadcast ephemerides of {one}" for path in others.paths)
+                sent = sent.joined(replace(others, warnings=(*others.warnings, *notes)))
+            unserved += [] if sent.paths else [one]
+            fetched = fetched.joined(sent)
+        return replace(fetched, days_without_orbits=tuple(unserved))
 
     def _files(self, day: date, purpose: str) -> Fetched:
         return self.files(

@@ -47,6 +47,7 @@ class Network:
     files: dict[str, tuple[Path, ...]] = field(default_factory=dict)  # in the order of choice
     faults: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    reaching_end: set[str] = field(default_factory=set)  # those that have a window's last hour
 
 
 def gather(
@@ -63,6 +64,7 @@ def gather(
         got = fetcher.observations(day, batch, partial=is_cut_off)
         network.files |= {station: got.files[station] for station in batch if station in got.files}
         network.faults |= got.failed
+        network.reaching_end |= got.reaching_end
         network.warnings += got.warnings
     return network
 
@@ -126,6 +128,10 @@ def systems_without_orbits(config: Config, mode: str, inputs: Fetched) -> list[s
         if lacking:
             lacking -= orbit_systems(path)
     return [f"no ephemerides of {system.name} have come" for system in systems_of(lacking)]
+
+
+def days_without_orbits(inputs: Fetched) -> list[str]:
+    return [f"no ephemerides of {day} have come" for day in inputs.days_without_orbits]
 
 
 def centre_systems(config: Config) -> str:

@@ -1,7 +1,7 @@
 """Find a day's observations: a station's daily file, or its hourly files while the daily one is late."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -26,15 +26,10 @@ class ObservationSearch:
         self._day = day
         self._hours = hours
         self._cache = archives.cache_dir / "observations" / f"{day:%Y-%j}"
+        self._listings: dict[tuple[Remote, int | None], dict[str, list[str]]] = {}
 
     def stations(self, search: Search) -> set[str]:
-        found = {path.parent.name for path in self._cache.glob("daily/*/*")}
-        with search.round():
-            for archive in self._archives.serving("daily"):
-                with search.asking(archive):
-                    found |= set(
-                        self._local(archive) if isinstance(archive, Folder) else self._listed(archive)
-                    )
+        found = self._stations_in(search, None)
         return found | self._hourly_stations(search, found)
 
     def find(self, station: str) -> Search:
@@ -49,23 +44,35 @@ class ObservationSearch:
     def _hourly_stations(self, search: Search, daily: set[str]) -> set[str]:
         counts: Counter[str] = Counter()
         for hour in _LATEST_FIRST:
-            counts.update(self._stations_in_hour(search, hour) - daily)
+            counts.update(self._stations_in(search, hour) - daily)
             if max(counts.values(), default=0) + hour < self._hours:
                 break
         return {station for station, count in counts.items() if count >= self._hours}
 
-    def _stations_in_hour(self, search: Search, hour: int) -> set[str]:
-        found = {path.parent.name for path in self._cache.glob(f"{hour:02d}/*/*")}
+    def _stations_in(self, search: Search, hour: int | None) -> set[str]:
+        """Here and below, no hour means the daily files."""
+        found = {path.parent.name for path in self._cached(hour).glob("*/*")}
         with search.round():
-            for archive in self._archives.remotes("hourly"):
+            for archive in self._sources(hour):
                 with search.asking(archive):
-                    found |= set(self._listed(archive, hour))
+                    found |= set(
+                        self._local(archive, hour)
+                        if isinstance(archive, Folder)
+                        else self._listed(archive, hour)
+                    )
         return found
+
+    def _cached(self, hour: int | None) -> Path:
+        return self._cache / ("daily" if hour is None else f"{hour:02d}")
+
+    def _sources(self, hour: int | None) -> Sequence[Folder | Remote]:
+        """A folder offers its hourly files together, as if they were a daily one."""
+        return self._archives.serving("daily") if hour is None else self._archives.remotes("hourly")
 
     def _find_hourly(self, search: Search, station: str) -> None:
         offered: list[int] = []
         for hour in _LATEST_FIRST:
-            offered += [hour] if station in self._stations_in_hour(search, hour) else []
+            offered += [hour] if station in self._stations_in(search, hour) else []
             if len(offered) + hour < self._hours:
                 search.absence = f"no archive has its daily file, or {self._hours} hourly ones"
                 return
@@ -77,16 +84,15 @@ class ObservationSearch:
             search.forgive()
 
     def _from_first_archive(self, search: Search, station: str, hour: int | None) -> list[Path]:
-        into = self._cache / ("daily" if hour is None else f"{hour:02d}") / station
+        into = self._cached(hour) / station
         found = sorted(into.glob("*"))[:1]
-        archives = self._archives.serving("daily") if hour is None else self._archives.remotes("hourly")
         with search.round():
-            for archive in archives:
+            for archive in self._sources(hour):
                 if found:
                     break
                 with search.asking(archive):
                     if isinstance(archive, Folder):
-                        found = self._local(archive).get(station, [])
+                        found = self._local(archive, hour).get(station, [])
                     else:
                         paths = self._listed(archive, hour).get(station, [])
                         taken = (search.take(archive, path, into, self._check) for path in paths)
@@ -103,15 +109,18 @@ class ObservationSearch:
 
     def _listed(self, archive: Remote, hour: int | None = None) -> dict[str, list[str]]:
         """Return each station's paths, best name first."""
+        if (archive, hour) in self._listings:
+            return self._listings[archive, hour]
         group = "daily" if hour is None else "hourly"
         patterns = self._settings.daily_names if hour is None else self._settings.hourly_names
         paths = defaultdict(list)
         for pattern in patterns:
             for path in archive.candidates(group, pattern, fields_for(self._day, hour=hour or 0)):
                 paths[path.rpartition("/")[2][:4].upper()].append(path)
+        self._listings[archive, hour] = paths
         return paths
 
-    def _local(self, folder: Folder) -> dict[str, list[Path]]:
+    def _local(self, folder: Folder, hour: int | None) -> dict[str, list[Path]]:
         """A header does not say where its file ends, so only a name can mark a file as hourly."""
         paths = defaultdict(list)
         for path, content in folder.holding(Kind.observation, mjd_of(self._day)):

@@ -44,12 +44,14 @@ class _Name:
 
 
 class WantedFile:
-    def __init__(self, archives: Archives, day: date, key: str) -> None:
+    """With `as_of`, the file may still be growing, so its copy is kept apart under that name."""
+
+    def __init__(self, archives: Archives, day: date, key: str, as_of: str = "") -> None:
         self._archives = archives
         self._key = key
         self._wanted = archives.settings.files[key]
         self._day = day
-        self._cache = archives.cache_dir / "files" / safe_name(key)
+        self._cache = archives.cache_dir / "files" / safe_name(f"{key}.{as_of}" if as_of else key)
         self._sources = archives.serving(self._wanted.folder, key)
         self._search = Search()
         self._found: dict[str, list[Path]] = {}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from polhode.configuration.modes import MODES
 
 _DAY = timedelta(days=1)
-WINDOW_MODES = tuple(name for name, mode in MODES.items() if mode.every_h < 24)
+WINDOW_MODES = tuple(name for name, mode in MODES.items() if not mode.is_daily)
 
 
 class Edition(NamedTuple):

@@ -3,7 +3,7 @@
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, and_, exists, func, select
+from sqlalchemy import ColumnElement, Select, exists, func, select
 from sqlalchemy.orm import Session, aliased
 
 from polhode.catalogue import stations
@@ -60,7 +60,10 @@ def status(session: Session, now: datetime, silent_s: float, which: ColumnElemen
         "jobs": jobs | {"due": jobs["ready"], "later": jobs["deferred"]},
         "run_counts": {state: count for state, count in session.execute(counts)},  # noqa: C416
         "runs": [{**run, "stages": progress.get(run["id"], {})} for run in newest],
-        "attention": _rows(session, runs.where(Run.state.in_((RunState.HELD, RunState.FAILED)), is_last, is_daily() | ~is_followed())),
+        "attention": _rows(
+            session,
+            runs.where(Run.state.in_((RunState.HELD, RunState.FAILED)), is_last, is_daily() | ~is_followed()),
+        ),
     }
 
 
@@ -95,9 +98,7 @@ def events(session: Session, which: ColumnElement[bool] | None, after_id: int, l
 def products(session: Session, which: ColumnElement[bool], limit: int) -> list[Json]:
     columns = *_RUN, Run.state, Product.kind, Product.name, Product.size_bytes, Product.sha256, Product.key
     query = select(*columns).join_from(Run, Product).where(which)
-    return _rows(
-        session, query.order_by(*newest_first(), Product.name).limit(limit)
-    )
+    return _rows(session, query.order_by(*newest_first(), Product.name).limit(limit))
 
 
 def station_list(session: Session, names: list[str]) -> list[Json]:

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from polhode.catalogue.database import lock
 from polhode.catalogue.editions import Edition
 from polhode.catalogue.precedence import mode_rank
-from polhode.catalogue.selection import is_daily, window_end
+from polhode.catalogue.selection import is_daily
 from polhode.catalogue.tables import Alert, AlertKind, Event, Heartbeat, Product, Run, RunState
 from polhode.core.errors import PolhodeError
 
@@ -59,13 +59,6 @@ def accepted_product(session: Session, day: date, kind: str, mode: str | None = 
         select(Product).join(Run).where(Run.day == day, Run.state == RunState.ACCEPTED, Product.kind == kind)
     )
     return session.scalar(query.where(is_daily()).order_by((Run.mode == mode).desc(), mode_rank()).limit(1))
-
-
-def previous_window(session: Session, edition: Edition) -> Product | None:
-    """Return the orbits of the newest accepted window that ends within this one. They span all its hours."""
-    query = select(Product).join(Run).where(Run.mode == edition.mode, Run.state == RunState.ACCEPTED)
-    query = query.where(Product.kind == "ORB", window_end() > edition.start, window_end() < edition.end)
-    return session.scalar(query.order_by(Run.day.desc(), Run.hour.desc()).limit(1))
 
 
 def previous_prediction(session: Session, run: Run) -> Product | None:

@@ -125,7 +125,14 @@ class Run(Base):
     __tablename__ = "runs"
     __table_args__ = (
         UniqueConstraint("day", "mode", "hour", "revision"),
-        Index("one_accepted_run", "day", "mode", "hour", unique=True, postgresql_where=text("state = 'accepted'")),
+        Index(
+            "one_accepted_run",
+            "day",
+            "mode",
+            "hour",
+            unique=True,
+            postgresql_where=text("state = 'accepted'"),
+        ),
     )
 
     id: Mapped[Id]
@@ -160,7 +167,9 @@ class Run(Base):
 
     @property
     def edition(self) -> Edition:
-        return Edition(self.day, self.mode, self.hour or 0)  # the default is given only when the row is written
+        return Edition(
+            self.day, self.mode, self.hour or 0
+        )  # the default is given only when the row is written
 
     @property
     def title(self) -> str:

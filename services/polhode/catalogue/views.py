@@ -31,7 +31,9 @@ from polhode.configuration.modes import MODES
 Row = dict[str, Any]
 Query = Select[*tuple[Any, ...]]
 _RUN_COLUMNS = [
-*(column for column in Run.__table__.columns if column.name not in ("configuration", "summary", "gates")), window_end(),]
+    *(column for column in Run.__table__.columns if column.name not in ("configuration", "summary", "gates")),
+    window_end(),
+]
 _EVENTS_SHOWN = 200
 _EARLIER_RUNS = 10  # that tell how long a run takes
 _FAILURE_SHOWN = timedelta(days=7)  # no command clears a failed rerun of a day that is not owed

@@ -31,7 +31,9 @@ _Statistic = type[StationStatistic] | type[SatelliteStatistic]
 
 def _recent(table: _Statistic, name: str, *more: Any) -> Subquery:
     """Average the residuals, and `more` columns, of the newest accepted runs, by station or satellite."""
-    newest = select(Run.id).where(Run.state == RunState.ACCEPTED, is_daily()).order_by(Run.day.desc(), mode_rank())
+    newest = (
+        select(Run.id).where(Run.state == RunState.ACCEPTED, is_daily()).order_by(Run.day.desc(), mode_rank())
+    )
     used = table.left_out == ""
     query = select(
         table.__table__.c[name].label("id"),

@@ -44,9 +44,7 @@ def _counts(run: type[Run] = Run) -> ColumnElement[bool]:
 
 def _has_better() -> Exists:
     other = aliased(Run)
-    return exists().where(
-        other.day == Run.day, _counts(other), mode_rank(other) < mode_rank()
-    )
+    return exists().where(other.day == Run.day, _counts(other), mode_rank(other) < mode_rank())
 
 
 def comparisons_query(first: date = date.min) -> Query:

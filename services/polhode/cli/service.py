@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from polhode.cli.options import ModeChoice, day_argument, end_argument, print_json
+from polhode.cli.options import ModeChoice, day_argument, print_json
 
 if TYPE_CHECKING:
     from sqlalchemy.orm import Session
@@ -30,10 +30,6 @@ AnyDay = Annotated[
 ]
 LastDay = Annotated[
     date | None, typer.Option("--to", parser=day_argument, metavar="DAY", help="The last day of a range.")
-]
-WindowEnd = Annotated[
-    datetime | None,
-    typer.Option("--end", parser=end_argument, metavar="TIME", help="A window's end, such as 2020-01-02T06:00."),
 ]
 Revision = Annotated[int | None, typer.Option("--revision", min=1, help="By default the current one.")]
 Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why. It is kept with the run.")]

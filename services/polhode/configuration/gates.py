@@ -1,6 +1,6 @@
 """The limits of the quality gates. `config/service.toml` explains each one."""
 
-from pydantic import NonNegativeInt, PositiveFloat
+from pydantic import Field, NonNegativeInt, PositiveFloat
 
 from polhode.core.settings import Settings
 
@@ -14,6 +14,8 @@ class GateSettings(Settings):
     orbit_sigma_m: PositiveFloat = 0.15
     orbit_jump_m: PositiveFloat = 0.5
     pole_offset_mas: PositiveFloat = 3.0
+    prediction_jump_m: PositiveFloat = 1.0
+    minimum_last_hour_share: float = Field(0.5, ge=0, le=1)
 
 
 class SystemGateSettings(Settings):

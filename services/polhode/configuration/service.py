@@ -59,6 +59,7 @@ class FollowUpSettings(Settings):
 class RetentionSettings(Settings):
     nightly: bool = True
     work_days: NonNegativeFloat = 30.0
+    window_work_days: NonNegativeFloat = 3.0
     unpublished_days: NonNegativeFloat = 365.0
     log_days: NonNegativeFloat = 365.0
 

@@ -64,7 +64,9 @@ def needs_advice(run: Row, day: OwedDay | None) -> bool:
     """Whether a run's own page tells what to do. The run has its day's `revisions`."""
     if run["state"] in (RunState.HELD, RunState.FAILED):
         return all(
-            one["revision"] <= run["revision"] for one in run["revisions"] if Edition.of(one) == Edition.of(run)
+            one["revision"] <= run["revision"]
+            for one in run["revisions"]
+            if Edition.of(one) == Edition.of(run)
         )
     return day is not None and _is_amiss(day)
 

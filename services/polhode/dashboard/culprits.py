@@ -64,7 +64,9 @@ def weakness(run: Row, gate: GateRow) -> str:
 
 
 def _anew(run: Row, culprit: str, when: str = "Mend the cause") -> Suspicion:
-    return Suspicion(culprit, Advice(f"{when}, and solve the {Edition.of(run).noun} again:", commands.rerun(run)))
+    return Suspicion(
+        culprit, Advice(f"{when}, and solve the {Edition.of(run).noun} again:", commands.rerun(run))
+    )
 
 
 def _residuals(run: Row, gate: GateRow) -> Suspicion:
@@ -123,6 +125,11 @@ def _few_stations(run: Row, gate: GateRow) -> Suspicion:
     return _anew(run, culprit, "Wait for more data")
 
 
+def _last_hour(run: Row, gate: GateRow) -> Suspicion:
+    culprit = "The archives lacked most stations' last hour, so the prediction starts from old observations."
+    return _anew(run, culprit, "Wait for more data")
+
+
 def _few_satellites(run: Row, gate: GateRow) -> Suspicion:
     system = f"{system_name(gate.system)} " if gate.system else ""
     return _anew(run, f"Too few {system}satellites were solved. {_left_out(run['satellites'], 'satellite')}")
@@ -158,9 +165,11 @@ _JUDGES: dict[str, Callable[[Row, GateRow], Suspicion]] = {
     "phase_rms_m": _residuals,
     "minimum_stations": _few_stations,
     "largest_gap_deg": _few_stations,
+    "minimum_last_hour_share": _last_hour,
     "minimum_satellites": _few_satellites,
     "pole_sigma_mas": _weak,
     "orbit_sigma_m": _weak,
     "pole_offset_mas": _pole,
     "orbit_jump_m": _jump,
+    "prediction_jump_m": _jump,
 }

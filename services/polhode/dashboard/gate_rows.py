@@ -15,7 +15,9 @@ _TITLES = {
     "phase_rms_m": "Phase residuals",
     "pole_sigma_mas": "Sigma of the pole",
     "orbit_sigma_m": "Median orbit sigma",
-    "orbit_jump_m": "Median midnight jump",
+    "orbit_jump_m": "Median orbit jump",
+    "prediction_jump_m": "Median jump of the prediction",
+    "minimum_last_hour_share": "Share of stations with the last hour",
     "pole_offset_mas": "Pole's offset from its prediction",
 }
 _UNITS = {"m": (1e3, 1, " mm"), "mas": (1.0, 3, " mas"), "deg": (1.0, 1, "°")}  # scale, decimals and sign

@@ -150,7 +150,9 @@ def calendar(
     }
     years = range(first.year, last.year + 1)
     used = {*settings.schedule.modes, *(edition.mode for edition in days)}
-    hours = {name: range(0, 24, mode.every_h) for name, mode in MODES.items() if mode.scheduled or name in used}
+    hours = {
+        name: range(0, 24, mode.every_h) for name, mode in MODES.items() if mode.scheduled or name in used
+    }
     shown = {"year": year, "years": years, "months": months, "hours": hours}
     return render(request, "calendar.html", runs=days, owed=owed, **shown)
 

@@ -11,10 +11,10 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from polhode.catalogue.editions import Edition
-from polhode.service.lateness import OwedDay
 from polhode.configuration.modes import MODES
 from polhode.processing.report import figures
 from polhode.processing.report.figures import ABSENT
+from polhode.service.lateness import OwedDay
 
 _LEADING_COLUMNS = ("day", "system", "centre", "station", "satellite", "kind", "epoch", "weight", "rms_mm")
 

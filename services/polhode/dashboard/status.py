@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from datetime import UTC, datetime, time
 
 from prometheus_client import CollectorRegistry, Gauge, generate_latest

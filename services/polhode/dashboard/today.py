@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 from sqlalchemy.orm import Session
 
@@ -74,7 +74,9 @@ def _modes(
     modes = []
     for mode in MODES:
         run = newest.get(mode)
-        day = next((one for one in owed if one.mode == mode and (not run or one.key >= Edition.of(run))), None)
+        day = next(
+            (one for one in owed if one.mode == mode and (not run or one.key >= Edition.of(run))), None
+        )
         if not (run or day or mode in settings.schedule.modes):
             continue
         judged_id = day.run_id if day and day.state == RunState.HELD else run and run["id"]

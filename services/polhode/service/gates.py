@@ -89,7 +89,7 @@ def _of_satellites(summary: Json, jumps_m: Mapping[str, float], letters: str) ->
         "minimum_satellites": ("the number of satellites", len(rows)),
         "phase_rms_m": ("the phase residual RMS", float(nan_rms(residuals_m, 0, counts))),
         "orbit_sigma_m": ("the median orbit's sigma", float(sigma_m)),
-        "orbit_jump_m": ("the median orbit's jump from the day before", median(own_m) if own_m else None),
+        "orbit_jump_m": ("the median orbit's jump from the one before", median(own_m) if own_m else None),
     }
 
 
@@ -112,6 +112,10 @@ def _system_gates(
     }
 
 
+def judge_in_mode(settings: ServiceSettings, mode: str, key: str, what: str, value: float | None) -> Gate:
+    return _judge(key, what, value, *_limit(settings, mode, key))
+
+
 def _limit(settings: ServiceSettings, mode: str, key: str) -> tuple[float, str]:
     """Return a gate's limit in a mode, and the setting that gives it."""
     if key in (own := settings.mode(mode).gates):
@@ -125,7 +129,7 @@ def _numbers(values: Iterable[float | None]) -> list[float]:
 
 def _judge(key: str, what: str, value: float | None, limit: float, setting: str) -> Gate:
     if value is None:
-        return Gate(None, limit, True, "the day before has no orbit to compare with")
+        return Gate(None, limit, True, "there is no earlier orbit to compare with")
     if not math.isfinite(value):
         return Gate(None, limit, False, f"{what} is unknown ({setting})")
     is_floor = key.startswith("minimum")

@@ -24,7 +24,6 @@ from polhode.service.publishing.layout import run_folder
 _DAYS_LOOKED_AT = 14  # on the disk, in each mode; publishing looks at all the others
 
 
-
 @dataclass(frozen=True)
 class OwedDay:
     """A day or window of the schedule without a published product. The run is its accepted one, or its newest."""
@@ -117,7 +116,9 @@ def _unpublished(
         yield from ((one, None, None, False) for one in without_run(session, max(first, since), last))
     gone, is_accepted = _days_gone(session, settings, mode), Run.state == RunState.ACCEPTED
     standing = func.array_agg(aggregate_order_by(Run.id, is_accepted.desc(), Run.revision.desc()))[1]
-    is_lacking = or_(~func.bool_or(is_accepted), ~func.bool_or(_serves())) & (start >= (since.day, since.hour))
+    is_lacking = or_(~func.bool_or(is_accepted), ~func.bool_or(_serves())) & (
+        start >= (since.day, since.hour)
+    )
     days = (
         select(func.min(Run.deadline_at).label("deadline_at"), standing.label("run_id"))
         .where(Run.mode == mode)
@@ -146,7 +147,9 @@ def without_run(session: Session, first: Edition, last: Edition) -> list[Edition
     series = select(func.generate_series(first.start, last.start, first.step).label("start")).subquery()
     day, hour = cast(series.c.start, Date), cast(func.date_part("hour", series.c.start), BigInteger)
     has_run = exists().where(Run.day == day, Run.mode == first.mode, Run.hour == hour)
-    return [Edition(day, first.mode, hour) for day, hour in session.execute(select(day, hour).where(~has_run))]
+    return [
+        Edition(day, first.mode, hour) for day, hour in session.execute(select(day, hour).where(~has_run))
+    ]
 
 
 def _holds_files(session: Session, settings: ServiceSettings) -> bool:

@@ -1,7 +1,7 @@
 """`polhode fetch`."""
 
 from dataclasses import asdict
-from datetime import date
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,12 +10,14 @@ import typer
 from polhode.cli.options import (
     DEFAULT_MODE,
     ConfigFiles,
+    End,
     Json,
-    ModeOption,
+    ModeOrWindowOption,
     Out,
     Overrides,
     config_from,
     day_argument,
+    day_or_window,
     print_json,
     print_warnings,
     progress,
@@ -39,7 +41,8 @@ def fetch(
     day: Annotated[
         date | None, typer.Option(parser=day_argument, metavar="DAY", help="2020-01-01 or 2020-001.")
     ] = None,
-    mode: ModeOption = DEFAULT_MODE,
+    end: End = None,
+    mode: ModeOrWindowOption = DEFAULT_MODE,
     centres: Annotated[
         bool, typer.Option("--centres", help="The centres' final products of --day, for `combine`.")
     ] = False,
@@ -55,22 +58,29 @@ def fetch(
     \b
     Examples:
       polhode fetch --day 2026-182 --mode rapid --out inputs
+      polhode fetch --end 2026-182T06:00 --mode ultra --out window
       polhode fetch ABMF.crx.gz --out for_ppp
       polhode fetch --centres --day 2026-151 --days 7 --out centres
     """
-    if bool(observations) == bool(day):
-        raise typer.BadParameter("give either --day, or observation files, whose days count")
-    if (centres and not day) or (days > 1 and not centres):
+    if bool(observations) == bool(day or end):
+        raise typer.BadParameter("give either --day or --end, or observation files, whose days count")
+    if (centres and (end or not day)) or (days > 1 and not centres):
         raise typer.BadParameter("--days goes with --centres, and --centres with --day")
+    start = None
+    if not (observations or centres):
+        last_day, end_h = day_or_window(mode, day, end)
+        start = datetime.combine(last_day, time()) + timedelta(hours=end_h, days=-1)
     from polhode.archive.download import Downloader
 
     settings = config_from(config, overrides)
     with progress() as step:
         downloader = Downloader(settings, out, step)
-        if day is None:
-            result = downloader.for_positioning(observations or ())
+        if start:
+            result = downloader.for_solving(start.date(), mode, start.hour)
         else:
-            result = downloader.for_combining(day, days) if centres else downloader.for_solving(day, mode)
+            result = (
+                downloader.for_combining(day, days) if day else downloader.for_positioning(observations or ())
+            )
     _show(result, out, as_json)
     if result.lacks:
         raise PolhodeError(

@@ -1,20 +1,18 @@
 """The commands that show the catalogue: `status`, `logs`, `products` and `stations`."""
 
 import time
-from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from polhode.cli.options import ConfigFiles, Json, Overrides, config_from
+from polhode.cli.options import ConfigFiles, End, Json, Overrides, config_from
 from polhode.cli.service import (
     AnyDay,
     AnyMode,
     LastDay,
     Limit,
-    WindowEnd,
     chosen_range,
     millimetres,
     print_report,
@@ -34,7 +32,7 @@ def register(app: typer.Typer) -> None:
 def status(
     day: AnyDay = None,
     last: LastDay = None,
-    end: WindowEnd = None,
+    end: End = None,
     mode: AnyMode = None,
     limit: Limit = 20,
     as_json: Json = False,
@@ -56,7 +54,9 @@ def status(
     with transaction(config) as session:
         which = chosen.rows()
         report = reports.status(session, now(config.service), config.service.silent_after_s, which, limit)
-        owed = [one.as_row() for one in owed_days(session, report["now"], config.service) if chosen.holds(one.key)]
+        owed = [
+            one.as_row() for one in owed_days(session, report["now"], config.service) if chosen.holds(one.key)
+        ]
     for key in ("late", "set_aside"):
         found = [one for one in owed if one[key]]
         report |= {key: found[:limit], f"{key}_total": len(found)}
@@ -121,7 +121,7 @@ def _run_row(run: dict[str, Any], now: datetime, owed: dict[str, Any] | None) ->
 def logs(
     day: AnyDay = None,
     last: LastDay = None,
-    end: WindowEnd = None,
+    end: End = None,
     mode: AnyMode = None,
     limit: Limit = 100,
     follow: Annotated[bool, typer.Option("--follow", help="Go on printing new lines.")] = False,
@@ -160,7 +160,7 @@ def logs(
 def products(
     day: AnyDay = None,
     last: LastDay = None,
-    end: WindowEnd = None,
+    end: End = None,
     mode: AnyMode = None,
     every: Annotated[bool, typer.Option("--all", help="Also held, withdrawn and superseded runs.")] = False,
     limit: Limit = 100,

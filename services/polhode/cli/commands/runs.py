@@ -2,21 +2,26 @@
 
 import re
 from collections.abc import Callable
-from datetime import date
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from polhode.cli.options import ConfigFiles, Day, ModeOption, Overrides, config_from, print_warnings
+from polhode.cli.options import (
+    ConfigFiles,
+    End,
+    ModeOrWindowOption,
+    Overrides,
+    config_from,
+    print_warnings,
+)
 from polhode.cli.service import (
+    AnyDay,
     AnyMode,
     LastDay,
     Reason,
     Revision,
     Who,
-    AnyDay,
-    WindowEnd,
     chosen_edition,
     chosen_range,
     request_by,
@@ -68,9 +73,9 @@ def _say_what_is_owed(config: "Config", chosen: "EditionRange") -> None:
 
 
 def rerun(
-    mode: ModeOption,
+    mode: ModeOrWindowOption,
     day: AnyDay = None,
-    end: WindowEnd = None,
+    end: End = None,
     last: LastDay = None,
     stage: Annotated[FirstStage, typer.Option("--from", help="Keep the stages before.")] = FirstStage.fetch,
     stations: Annotated[
@@ -102,7 +107,9 @@ def rerun(
     from polhode.service.run_config import first_stage_reading
     from polhode.service.servers.addresses import open_catalogue
 
-    editions = admin.editions_in(chosen_range(day, last, end, mode)) if last else [chosen_edition(day, end, mode)]
+    editions = (
+        admin.editions_in(chosen_range(day, last, end, mode)) if last else [chosen_edition(day, end, mode)]
+    )
     config = config_from(files, overrides)
     own = [text for text in overrides or () if first_stage_reading(text)]
     if other := [text for text in overrides or () if text not in own and not _CONNECTION_KEYS.match(text)]:
@@ -134,7 +141,7 @@ def rerun(
 def cancel(
     day: AnyDay = None,
     last: LastDay = None,
-    end: WindowEnd = None,
+    end: End = None,
     mode: AnyMode = None,
     reason: Reason = "",
     who: Who = "",
@@ -170,9 +177,9 @@ def cancel(
 
 
 def release(
-    mode: ModeOption,
+    mode: ModeOrWindowOption,
     day: AnyDay = None,
-    end: WindowEnd = None,
+    end: End = None,
     revision: Revision = None,
     reason: Reason = "",
     who: Who = "",
@@ -194,9 +201,9 @@ def release(
 
 
 def withdraw(
-    mode: ModeOption,
+    mode: ModeOrWindowOption,
     day: AnyDay = None,
-    end: WindowEnd = None,
+    end: End = None,
     revision: Revision = None,
     reason: Reason = "",
     who: Who = "",
@@ -221,7 +228,7 @@ def withdraw(
 def set_aside(
     day: AnyDay = None,
     last: LastDay = None,
-    end: WindowEnd = None,
+    end: End = None,
     mode: AnyMode = None,
     undo: Annotated[bool, typer.Option("--undo", help="Let the days count as late again.")] = False,
     reason: Reason = "",

@@ -10,7 +10,7 @@ from polhode.archive import gathering, selection
 from polhode.archive.fetch import Fetched
 from polhode.archive.station_list import read_station_list
 from polhode.catalogue import stations
-from polhode.catalogue.runs import previous_prediction
+from polhode.catalogue.earlier import predictions_for, solved_before
 from polhode.catalogue.tables import Run, RunInput
 from polhode.core.errors import PolhodeError
 from polhode.core.names import unmatched
@@ -31,24 +31,24 @@ def fetch(work: Work) -> Outcome:
     tables = gathering.station_tables(inputs)
     warnings = [*inputs.warnings, *import_new_stations(work.catalogue, work.store, tables, run.day)]
     wanted = settings.mode(run.mode).stations
-    count = wanted + settings.follow_up.ppp_stations
+    count = wanted + (0 if run.edition.is_window else settings.follow_up.ppp_stations)
     known = _known(work, inputs)
     network = gathering.gather(fetcher, run.day, work.config, known, count, is_cut_off)
-    with work.catalogue.transaction() as session:
-        prediction = previous_prediction(session, run)
-    predicted = [work.store.path(prediction.key)] if prediction and work.store.verify(prediction.key) else []
+    predicted, solved = _our_products(work)
 
     has_ephemerides = gathering.has_ephemerides(inputs)
     lacks = gathering.lacks(work.config, inputs, len(network.files), has_ephemerides or bool(predicted))
     wishes = [] if has_ephemerides else ["no broadcast or third-party ephemerides have come"]
     wishes += gathering.systems_without_orbits(work.config, run.mode, inputs)
+    wishes += gathering.days_without_orbits(inputs) if has_ephemerides else []
     wishes += gathering.shortfall(work.config, len(network.files), wanted)
     faults = {**inputs.failed, **(network.faults if len(network.files) < wanted else {})}
     _wait_if_worthwhile(work, is_cut_off, lacks, wishes, faults)
 
     warnings += network.warnings + _strangers(settings.candidates_file, {*known.positions_m, *network.listed})
     warnings += [f"going on although {text}" for text in wishes + gathering.named_faults(faults)]
-    rows = _stored(work, {"": (*inputs.paths, *predicted)}, wanted) + _stored(work, network.files, wanted)
+    rows = _stored(work, {"": (*inputs.paths, *predicted, *solved)}, wanted)
+    rows += _stored(work, network.files, wanted)
 
     def record(session: Session, _: datetime) -> None:
         row = session.get_one(Run, run.id)
@@ -59,7 +59,19 @@ def fetch(work: Work) -> Outcome:
         "absent": sorted(inputs.missing),
         "excluded": sorted(network.listed & set(work.config.network.exclude_stations)),
     }
+    if run.edition.is_window:
+        result["reaching_end"] = sorted(network.reaching_end)
     return Outcome(result, warnings=warnings, record=record, inputs=rows)
+
+
+def _our_products(work: Work) -> tuple[list[Path], list[Path]]:
+    """Return the predictions that the run may start from, and the orbits that lengthen its own."""
+    with work.catalogue.transaction() as session:
+        groups = predictions_for(session, work.run.edition), solved_before(session, work.run.edition)
+    predicted, solved = (
+        [work.store.path(p.key) for p in group if work.store.verify(p.key)] for group in groups
+    )
+    return predicted, solved
 
 
 def _known(work: Work, inputs: Fetched) -> gathering.Known:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from polhode.catalogue.tables import DAY_STAGES, Job, JobState, Stage
 from polhode.configuration.config import Config
+from polhode.configuration.modes import day_and_hour
 from polhode.core.version import code_version
 from polhode.formats.exclusions import read_exclusions
 from polhode.processing.network import stages
@@ -108,4 +109,5 @@ def export(work: Work) -> Outcome:
 
 
 def day_job(work: Work) -> stages.DayJob:
-    return stages.DayJob(work.run.day, work.run.mode, work.config)
+    day, end_h = day_and_hour(work.run.edition.end.replace(tzinfo=None))
+    return stages.DayJob(day, work.run.mode, work.config, end_h)

@@ -4,13 +4,14 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from polhode.catalogue import stations
+from polhode.catalogue.earlier import previous_window
 from polhode.catalogue.runs import alert, previous_prediction
 from polhode.catalogue.tables import (
     Anomaly,
@@ -29,9 +30,10 @@ from polhode.catalogue.tables import (
 from polhode.configuration.modes import mode_of_prediction
 from polhode.formats.sp3 import read_sp3
 from polhode.service import workflow
-from polhode.service.gates import check_gates, orbit_jumps_m
+from polhode.service.gates import Gate, check_gates, orbit_jumps_m
 from polhode.service.jobs.work import Outcome, Work, plain
 from polhode.service.station_import import station_columns
+from polhode.service.window_gates import overlap_m, prediction_jumps_m, window_gates
 
 _LONG_NAME = re.compile(r"\w{7}(?P<solution>[A-Z]{3})_.*_(?P<content>[A-Z]{3})\.")
 
@@ -41,6 +43,8 @@ def validate(work: Work) -> Outcome:
     summary = plain(json.loads(files["SUMMARY"].read_bytes()))
     jumps_m, day_before = _jumps_m(work, files["ORB"])
     gates = check_gates(summary, jumps_m, work.config.service, work.run.mode)
+    if work.run.edition.is_window:
+        gates |= _of_window(work, files["ORB"], summary)
     headers = {
         job.subject: job.result or {} for job in work.jobs(Stage.PREPROCESS) if job.state == JobState.DONE
     }
@@ -79,12 +83,31 @@ def product_kind(name: str) -> str:
 
 
 def _jumps_m(work: Work, orbit: Path) -> tuple[dict[str, float], str]:
-    """Return each satellite's jump at midnight, and the name of the day before's file."""
+    """Return each satellite's jump at midnight, and the name of the day before's file.
+
+    A window is judged by the hours that it shares with the window before, if there is one.
+    """
+    if work.run.edition.is_window and (previous := _previous_window(work)):
+        return overlap_m(work.run.edition, read_sp3(orbit), read_sp3(previous)), previous.name
     with work.catalogue.transaction() as session:
         prediction = previous_prediction(session, work.run)
     if prediction is None or not work.store.verify(prediction.key):
         return {}, ""
     return orbit_jumps_m(read_sp3(orbit), read_sp3(work.store.path(prediction.key))), prediction.name
+
+
+def _previous_window(work: Work) -> Path | None:
+    with work.catalogue.transaction() as session:
+        previous = previous_window(session, work.run.edition)
+    return work.store.path(previous.key) if previous and work.store.verify(previous.key) else None
+
+
+def _of_window(work: Work, orbit: Path, summary: Json) -> dict[str, Gate]:
+    previous, used = _previous_window(work), summary["stations_used"]
+    jumps_m = prediction_jumps_m(work.run.edition, read_sp3(orbit), read_sp3(previous)) if previous else {}
+    reaching_end = (work.jobs(Stage.FETCH)[0].result or {}).get("reaching_end", ())
+    share = sum(station in reaching_end for station in used) / max(len(used), 1)
+    return window_gates(work.config.service, work.run.mode, share, jumps_m)
 
 
 def _product(run: Run, kind: str, path: Path) -> Product:
@@ -108,7 +131,7 @@ def _update_stations(
         if station is None and name in summary["stations_used"]:
             position_m = summary["stations"][name]["position_m"]
             session.add(station := Station(**station_columns(name, position_m, stations.FROM_HEADER)))
-        if station and (station.last_seen or run.day) <= run.day:
+        if station and not run.edition.is_window and (station.last_seen or run.day) <= run.day:
             station.last_seen, station.header_flag = run.day, flags[name]
     return flags
 
@@ -122,7 +145,8 @@ def _solution_rows(run: Run, summary: Json, flags: Mapping[str, str], centre: st
         rows.append(SatelliteStatistic(run_id=run.id, satellite=name, **_columns(SatelliteStatistic, values)))
     for found in summary.get("anomalies", ()):
         columns = {"centre": centre, **_columns(Anomaly, found)}
-        rows.append(Anomaly(day=run.day, run_id=run.id, details=found, **columns))
+        day = date.fromisoformat(found["epoch"][:10]) if run.edition.is_window else run.day
+        rows.append(Anomaly(day=day, run_id=run.id, details=found, **columns))
     return rows
 
 

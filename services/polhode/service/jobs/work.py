@@ -79,7 +79,8 @@ class Work:
         """It is for the run's satellite systems, and in a job without a run for those of the combination."""
         config, run = self.config, self.of_run
         systems = config.network.mode(run.mode).systems if run else centre_systems(config)
-        return Fetcher(config.archive, config.service.cache_dir, systems=systems)
+        hour = run.hour if run and run.edition.is_window else None
+        return Fetcher(config.archive, config.service.cache_dir, systems=systems, window_hour=hour)
 
     def jobs(self, *stages: Stage) -> Sequence[Job]:
         with self.catalogue.transaction() as session:

@@ -1,17 +1,16 @@
 """What operators ask of the service. Each request is logged with who made it, and why."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import datetime
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from polhode.catalogue.database import lock
 from polhode.catalogue.editions import Edition
-from polhode.catalogue.selection import EditionRange
 from polhode.catalogue.jobs import job_name, jobs_of
 from polhode.catalogue.runs import find_run, lock_day, locked_run, log, revisions, storable
+from polhode.catalogue.selection import EditionRange
 from polhode.catalogue.tables import (
     ARC_STAGES,
     RUN_STAGES,
@@ -137,7 +136,9 @@ def _parent(session: Session, edition: Edition, stage: Stage) -> Run:
         is_whole = set(needed) - done <= ({Stage.NEIGHBOUR} if has_arc else set(ARC_STAGES))
         if is_whole and not run.pruned_at and all(job.state != JobState.CANCELLED for job in jobs):
             return run
-    raise PolhodeError(f"no {edition.mode} run of {edition.when} has the files that {stage} needs: rerun it from fetch")
+    raise PolhodeError(
+        f"no {edition.mode} run of {edition.when} has the files that {stage} needs: rerun it from fetch"
+    )
 
 
 def _configure(run: Run, config: Config, parent: Run | None, changes: Changes) -> None:

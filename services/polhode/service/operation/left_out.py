@@ -1,15 +1,14 @@
 """Whether the stations and satellites that a rerun names are among those that it could use."""
 
 from collections.abc import Collection, Sequence
-from datetime import date
 from difflib import get_close_matches
 
 from sqlalchemy import ColumnElement, func, select, tuple_
 from sqlalchemy.orm import Session
 
 from polhode.archive.station_list import read_station_list
-from polhode.catalogue.jobs import jobs_of
 from polhode.catalogue.editions import Edition
+from polhode.catalogue.jobs import jobs_of
 from polhode.catalogue.tables import Job, JobState, Run, RunInput, SatelliteStatistic, Stage, Station
 from polhode.configuration.config import Config
 from polhode.configuration.service import ServiceSettings
@@ -39,7 +38,9 @@ def check_left_out(
     if parent:
         _require_change(session, parent, changes, before, after)
     anew = changes.stage is Stage.FETCH
-    fetched = session.scalar(select(func.count(start.distinct())).select_from(Run).join(RunInput).where(runs)) or 0
+    fetched = (
+        session.scalar(select(func.count(start.distinct())).select_from(Run).join(RunInput).where(runs)) or 0
+    )
     is_unseen = anew and fetched < len(editions)
 
     own = _stations_of(session, runs, with_spares=anew)

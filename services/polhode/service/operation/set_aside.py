@@ -1,15 +1,14 @@
 """Days and windows that an operator has given up, so that they no longer count as late."""
 
 from collections.abc import Callable
-from datetime import date
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from polhode.catalogue.database import lock
 from polhode.catalogue.editions import Edition
-from polhode.catalogue.selection import EditionRange
 from polhode.catalogue.runs import log, storable
+from polhode.catalogue.selection import EditionRange
 from polhode.catalogue.tables import Run, SetAside
 from polhode.configuration.service import ServiceSettings
 from polhode.core.errors import PolhodeError

@@ -24,7 +24,14 @@ from polhode.configuration.service import ServiceSettings
 from polhode.core.errors import PolhodeError
 from polhode.service.clock import now
 from polhode.service.publishing.eop_series import write_series
-from polhode.service.publishing.layout import CHECKSUMS, MANIFEST, SERIES_FOLDER, analysis_folder, latest_folder, run_folder
+from polhode.service.publishing.layout import (
+    CHECKSUMS,
+    MANIFEST,
+    SERIES_FOLDER,
+    analysis_folder,
+    latest_folder,
+    run_folder,
+)
 from polhode.service.publishing.manifest import manifest_of
 
 _STRAY = "did not belong there"

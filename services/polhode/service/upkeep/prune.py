@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 from polhode.archive.fetch import prune_cache
 from polhode.archive.store import FileStore, StoreError
 from polhode.catalogue.database import Catalogue, lock
+from polhode.catalogue.selection import is_daily
 from polhode.catalogue.tables import (
     OPEN_JOBS,
     Analysis,
@@ -68,7 +69,8 @@ def _expire(session: Session, now: datetime, retention: RetentionSettings) -> tu
         for days in (retention.work_days, retention.unpublished_days, retention.log_days)
     )
     in_use = exists().where(Job.run_id == Run.id, Job.state.in_(OPEN_JOBS), Job.stage != Stage.COMPARE)
-    old = select(Run.id).where(Run.finished_at <= work, Run.pruned_at.is_(None), ~in_use)
+    is_stale_window = ~is_daily() & (Run.finished_at <= now - timedelta(days=retention.window_work_days))
+    old = select(Run.id).where((Run.finished_at <= work) | is_stale_window, Run.pruned_at.is_(None), ~in_use)
     marked = update(Run).where(Run.id.in_(old.with_for_update(skip_locked=True))).values(pruned_at=now)
     runs = len(session.scalars(marked.returning(Run.id)).all())
     replaced = select(Run.id).where(

@@ -149,7 +149,7 @@ def test_a_window_that_jumps_is_held_and_late_until_the_next_is_out(
     assert "2020-01-02T06:00 ultra is 1 min late, and is held." in client.get("/").text
     go_to(site, 2, 12)
     assert site.states() == ["accepted", "held", "accepted"] and open_alerts(site) == []
-    assert "is held" not in client.get("/").text
+    assert "2020-01-02T06:00" not in client.get("/").text.partition('id="alerts"')[0]
 
 
 def test_commands_name_a_window_by_its_end(site, client, admin, monkeypatch):

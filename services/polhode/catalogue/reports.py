@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session, aliased
 from polhode.catalogue import stations
 from polhode.catalogue.jobs import is_due
 from polhode.catalogue.precedence import newest_first
-from polhode.catalogue.selection import is_daily, is_followed, same_edition, window_end
+from polhode.catalogue.selection import is_wanted, same_edition, window_end
 from polhode.catalogue.tables import (
     OPEN_JOBS,
     RUN_STAGES,
@@ -62,7 +62,7 @@ def status(session: Session, now: datetime, silent_s: float, which: ColumnElemen
         "runs": [{**run, "stages": progress.get(run["id"], {})} for run in newest],
         "attention": _rows(
             session,
-            runs.where(Run.state.in_((RunState.HELD, RunState.FAILED)), is_last, is_daily() | ~is_followed()),
+            runs.where(Run.state.in_((RunState.HELD, RunState.FAILED)), is_last, is_wanted()),
         ),
     }
 

@@ -29,6 +29,11 @@ def is_followed() -> ColumnElement[bool]:
     return exists().where(later.mode == Run.mode, later.state == RunState.ACCEPTED, is_later)
 
 
+def is_wanted() -> ColumnElement[bool]:
+    """Select all runs but the windows that a later one has overtaken."""
+    return is_daily() | ~is_followed()
+
+
 def window_end(table: _Keyed = Run) -> Label[datetime]:
     """Return a column that is NULL for a whole day."""
     end = cast(table.day, DateTime(timezone=True)) + (table.hour + 24) * timedelta(hours=1)

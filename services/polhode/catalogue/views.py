@@ -13,7 +13,7 @@ from polhode.catalogue import tables
 from polhode.catalogue.editions import Edition
 from polhode.catalogue.precedence import mode_rank, newest_first
 from polhode.catalogue.quantities import SATELLITE_FIGURES, is_of_satellite
-from polhode.catalogue.selection import is_daily, is_followed, same_edition, window_end
+from polhode.catalogue.selection import is_wanted, same_edition, window_end
 from polhode.catalogue.tables import (
     ARC_STAGES,
     OPEN_JOBS,
@@ -86,7 +86,7 @@ def is_troubled(now: datetime) -> ColumnElement[bool]:
         ((Run.state == RunState.HELD) | has_failed)
         & ~exists().where(same_edition(later), later.revision > Run.revision)
         & ~exists().where(same_edition(aside), aside.ended_at.is_(None))
-        & (is_daily() | ~is_followed())
+        & is_wanted()
     )
 
 

@@ -11,6 +11,7 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from polhode.catalogue import views, views_network, views_series
 from polhode.catalogue.editions import Edition
 from polhode.catalogue.quantities import SATELLITE_FIGURES
+from polhode.catalogue.selection import is_wanted
 from polhode.catalogue.tables import RunState, Station
 from polhode.configuration.modes import MODES
 from polhode.dashboard import comparison_plot, eop_plot
@@ -64,7 +65,9 @@ def overview(request: Request, settings: Settings) -> Response:
         shown = {
             "today": today(session, settings, status, owed),
             "alerts": views.rows(session, views.open_alerts_first().limit(_ALERTS_SHOWN)),
-            "held": views.page_of(session, views.runs_query(RunState.HELD), views.Paging(size=_ALERTS_SHOWN)),
+            "held": views.page_of(
+                session, views.runs_query(RunState.HELD).where(is_wanted()), views.Paging(size=_ALERTS_SHOWN)
+            ),
             "is_compared": bool(views.rows(session, views_series.comparisons_query().limit(1))),
         }
     return render(request, "overview.html", **status, **shown)

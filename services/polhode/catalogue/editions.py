@@ -22,7 +22,8 @@ class Edition(NamedTuple):
 
     @classmethod
     def of(cls, row: Mapping[str, Any]) -> "Edition":
-        return cls(row["day"], row["mode"], row["hour"])
+        """The rows of series and histories have no `hour`, since they are of whole days."""
+        return cls(row["day"], row["mode"], row.get("hour", 0))
 
     @classmethod
     def last_ended(cls, mode: str, by: datetime) -> "Edition":

@@ -52,8 +52,7 @@ def _environment() -> Environment:
 
 
 def _edition(row: Mapping[str, Any] | OwedDay) -> Edition:
-    """The series and histories have no `hour`, since they are of whole days."""
-    return row.key if isinstance(row, OwedDay) else Edition(row["day"], row["mode"], row.get("hour", 0))
+    return row.key if isinstance(row, OwedDay) else Edition.of(row)
 
 
 def _clock(time: datetime, now: datetime) -> str:

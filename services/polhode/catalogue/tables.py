@@ -167,9 +167,8 @@ class Run(Base):
 
     @property
     def edition(self) -> Edition:
-        return Edition(
-            self.day, self.mode, self.hour or 0
-        )  # the default is given only when the row is written
+        hour = self.hour or 0  # the default is given only when the row is written
+        return Edition(self.day, self.mode, hour)
 
     @property
     def title(self) -> str:

@@ -23,7 +23,7 @@ from polhode.inputs.hindsight import eop_known_at_end
 from polhode.inputs.tables import load_tables
 from polhode.orbits.dynamics import SHADOW, STATE, OrbitModel
 from polhode.orbits.fit import fit_orbits
-from polhode.orbits.precise import interpolate_orbits
+from polhode.orbits.precise import interpolate_clocks, interpolate_orbits
 from polhode.orbits.settings import ForceSettings
 from polhode.processing.network.solve import solve_window
 from polhode.solutions.network.end_states import EndStates, carried_on, end_state, transition
@@ -40,9 +40,9 @@ _ACCURACY_M, _POSITIONS = {"G": 0.015, "R": 0.04}, 8
 _EVENT_M = 5.0  # a prediction that is further off has met a manoeuvre or a jump, which none can foresee
 
 
-def solved_window(hour, out, earlier=None):
+def solved_window(hour, out, earlier=None, second_inputs=DAYS[1] / "inputs"):
     """Solve the window that ends on the second real day, from the `earlier` run's products if there is one."""
-    data = [SHARED_DATA / "tables", *(day / "inputs" for day in DAYS)]
+    data = [SHARED_DATA / "tables", DAYS[0] / "inputs", second_inputs]
     data += [earlier] if earlier else [day / "a_priori" for day in DAYS]
     solve_window(datetime(2020, 1, 2, hour), "ultra", data, out)
     return out
@@ -62,6 +62,9 @@ def against_code(out):
     figures["predicted_hours"] = np.isfinite(error_m[hours >= 0]).any((1, 2)).sum() / 4
     sigma_m = [stated[name]["sigma_6h_m"] for name in ours.satellites]
     figures["first_6_h_over_sigma"] = np.median(_rms(error_m[(hours >= 0) & (hours < 6)], (0, 2)) / sigma_m)
+    clock_s = interpolate_clocks(code, mjd, t_s, ours.satellites).clock_s
+    error_s = (ours.clock_s - clock_s)[(hours >= 0) & (hours < 6)]
+    figures["first_6_h_clock_ns"] = 1e9 * np.nanmedian(_rms(error_s - np.nanmedian(error_s, 1)[:, None], 0))
     for row, half in enumerate(("observed", "predicted")):
         figures[f"{half}_pole_uas"] = 1e3 * np.hypot(eop["xp_rad"], eop["yp_rad"])[row] / MAS_RAD
         figures[f"{half}_lod_us"] = 1e6 * eop["lod_s"][row]

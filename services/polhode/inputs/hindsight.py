@@ -15,6 +15,9 @@ from polhode.formats.eop import EopTable
 from polhode.formats.rinex_nav import Ephemeris
 
 _WEEK_S = 7 * DAY_S
+_CREDIBLE_S = (
+    DAY_S / 2
+)  # a record is sent within hours of its epoch, but some files put zero for an unknown time
 _DAYS_AHEAD = 4  # cover the prediction, and the nodes of its cubics
 
 
@@ -24,7 +27,8 @@ def sent_before_end(records: Iterable[Ephemeris], arc: Arc) -> list[Ephemeris]:
     for record in records:
         epoch_s = float(seconds_since(arc.mjd, record.epoch))
         ahead_s = week_start_s + record.values.get("transmission_time", np.nan) - epoch_s
-        if epoch_s + np.nan_to_num((ahead_s + _WEEK_S / 2) % _WEEK_S - _WEEK_S / 2) < arc.end_s:
+        ahead_s = (ahead_s + _WEEK_S / 2) % _WEEK_S - _WEEK_S / 2
+        if epoch_s + (ahead_s if abs(ahead_s) < _CREDIBLE_S else 0.0) < arc.end_s:
             kept.append(record)
     return kept
 

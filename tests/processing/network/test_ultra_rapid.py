@@ -18,6 +18,8 @@ from polhode.core.constants import MAS_RAD
 from polhode.earth.eop import packaged_eop, selected
 from polhode.formats.detect import Kind, scan
 from polhode.formats.eop import write_eop
+from polhode.formats.observations.epoch_kernel import LINE
+from polhode.formats.observations.index import index_obs
 from polhode.solutions.simulation.hourly import write_hourly
 
 DAYS, END = (date(2020, 1, 1), date(2020, 1, 2)), datetime(2020, 1, 2, 6)
@@ -127,9 +129,28 @@ def test_an_earlier_orbit_serves_only_after_its_manoeuvre_flagged_or_not(shared_
     assert longer_m < 0.8 * alone_m
 
 
+@pytest.fixture(scope="module")
+def real_window(shared_data, tmp_path_factory):
+    return solved_window(6, tmp_path_factory.mktemp("real"))
+
+
 @pytest.mark.long
-def test_a_real_window_meets_its_limits_and_gains_by_the_one_before(shared_data, tmp_path):
-    alone = against_code(solved_window(6, tmp_path / "alone"))
+def test_cutting_real_files_at_the_end_changes_no_byte(shared_data, real_window, tmp_path):
+    inputs = shutil.copytree(
+        shared_data / "2020-002" / "inputs", tmp_path / "inputs", copy_function=shutil.copyfile
+    )
+    for path in scan([inputs])[Kind.observation]:
+        index = index_obs(path)
+        if len(later := index.table[index.epochs >= np.datetime64(END), LINE]):
+            path.write_bytes(index.data[: index.starts[later[0]]].tobytes())
+    cut = solved_window(6, tmp_path / "out", second_inputs=inputs)
+    for content in ("ORB", "ERP"):
+        assert product(cut, content).read_bytes() == product(real_window, content).read_bytes()
+
+
+@pytest.mark.long
+def test_a_real_window_meets_its_limits_and_gains_by_the_one_before(real_window, tmp_path):
+    alone = against_code(real_window)
     assert alone["satellites"] >= 30 and alone["observed_mm"] < 22 and alone["first_6_h_mm"] < 45
     chained = against_code(solved_window(6, tmp_path / "chained", solved_window(0, tmp_path / "first")))
     assert chained["predicted_mm"] < 0.8 * alone["predicted_mm"]

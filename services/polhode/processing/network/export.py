@@ -105,6 +105,8 @@ def _window_files(job: DayJob, products: Products, notes: list[str]) -> list[_Fi
     return [
         (name(_sampling(orbits, length_s), "ORB", length_s), write_sp3, signed(orbits, *notes)),
         (name("01D", "ERP", length_s), write_erp, ultra_rapid_eop(products.eop, products.predicted_eop)),
+        *[(name(span.length_s, "SOL", span.length_s), write_sinex, products.sinex)]
+        * (products.sinex is not None),
     ]
 
 

@@ -111,7 +111,9 @@ def _doubts(product: PreciseProduct, orbits: Sequence[Sp3], antex_name: str) -> 
 
 def _is_predicted(sp3: Sp3, epochs: Epochs) -> bool:
     rows = (sp3.epochs >= epochs[0]) & (sp3.epochs <= epochs[-1])
-    return sp3.orbit_type == "EXT" or (sp3.predicted is not None and bool(sp3.predicted[rows].all(1).any()))
+    if sp3.predicted is None or not sp3.predicted.any():
+        return sp3.orbit_type == "EXT"
+    return bool(sp3.predicted[rows].all(1).any())
 
 
 def _without_faults(

@@ -14,6 +14,7 @@ from polhode.earth.model import EarthModel
 from polhode.formats.sp3 import Sp3
 from polhode.orbits.dynamics import STATE, OrbitModel, parameter_names
 from polhode.solutions.network.adjust import Adjustment
+from polhode.solutions.network.clock_trends import clock_trends_s
 from polhode.solutions.network.context import Context
 from polhode.solutions.network.end_states import TERMS, EndStates, carried_on, narrowed, transition, updated
 from polhode.solutions.network.errors import Errors
@@ -33,8 +34,6 @@ _HOUR_S = 3600.0
 # Draws of the formal error for each parameter of an orbit, where its covariance has to weigh other observations.
 _DRAWS_A_PARAMETER = 10
 _PULSE_HELD = 0.01  # of its sigma: half a day after a pulse tells the orbit's period too poorly
-# Averages much of a clock's periodic terms, and still follows a drifting frequency.
-_CLOCK_TREND_S = 8 * _HOUR_S
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Prediction:
 def predict(
     adjustment: Adjustment, errors: Errors, published: PublishedPositions, solved: Bools, orbits: Sp3
 ) -> Prediction:
-    """Carry the orbits through the next day, and each clock along its latest trend."""
+    """Carry the orbits and clocks through the next day."""
     context, span = adjustment.context, adjustment.context.arc.published
     earth = corrected_earth(adjustment, published.orbit_eop_correction)
     earlier = earlier_orbits(
@@ -65,7 +64,7 @@ def predict(
     position_m, sigma_m = carried_on(model, longer.states, ahead.t_s)
     lost = np.isnan(orbits.position_m[-1, :, 0])  # the part after a manoeuvre was too short to determine
     position_m[:, lost], sigma_m[:, lost] = np.nan, np.nan
-    clock_s = np.where(lost, np.nan, _clock_trends_s(orbits, span.mjd, ahead.t_s))
+    clock_s = np.where(lost, np.nan, clock_trends_s(orbits, span.mjd, ahead.t_s))
     product = Sp3(
         epochs=epochs_at(span.mjd, ahead.t_s),
         time_system="GPS",
@@ -131,16 +130,6 @@ def _with_earlier_orbits(
         values[chosen], root[chosen] = found.states.values, found.states.root
         earlier_s[chosen], misfit_m[chosen] = found.earlier_s, found.misfit_m
     return LongerArc(EndStates(values, root), earlier_s, misfit_m)
-
-
-def _clock_trends_s(orbits: Sp3, mjd: int, t_s: Floats) -> Floats:
-    own_s = seconds_since(mjd, orbits.epochs)
-    clock_s = np.full((len(t_s), len(orbits.satellites)), np.nan)
-    for column, values_s in enumerate(orbits.clock_s.T):
-        rows = np.flatnonzero(np.isfinite(values_s))[-int(_CLOCK_TREND_S / (own_s[1] - own_s[0])) :]
-        if len(rows) > 2:
-            clock_s[:, column] = np.polynomial.Polynomial.fit(own_s[rows], values_s[rows], 1)(t_s)
-    return clock_s
 
 
 def _summary(orbits: Sp3, sigma_m: Floats, earlier: EarlierOrbits, longer: LongerArc) -> dict[str, Any]:

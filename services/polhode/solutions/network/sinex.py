@@ -7,7 +7,6 @@ from scipy.linalg import block_diag
 
 from polhode.analysis.normal_equations import GEOCENTRE_TYPES
 from polhode.core.arrays import Floats
-from polhode.core.constants import NOON_S
 from polhode.core.time import epochs_at
 from polhode.formats.erp import Erp
 from polhode.formats.sinex_records import POSITION_TYPES, NormalEquations, Parameter, Sinex
@@ -72,7 +71,10 @@ def _with_ut(matrix: Floats, diagonal: float) -> Floats:
 
 
 def _estimates(adjustment: Adjustment, published: PublishedPositions, eop: Erp) -> list[Parameter]:
-    noon, sigma = epochs_at(adjustment.context.mjd, [NOON_S])[0], iter(published.sigma.tolist())
+    noon, sigma = (
+        epochs_at(adjustment.context.mjd, [adjustment.context.arc.reference_s])[0],
+        iter(published.sigma.tolist()),
+    )
     positions_m = adjustment.datum.position_m + published.correction[: published.eop.start].reshape(-1, 3)
     rows = [
         Parameter(kind, noon, "m", value, next(sigma), station.name, "A", constraint=1 if held else 2)

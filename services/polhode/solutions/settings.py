@@ -39,8 +39,8 @@ class WeightSettings(Settings):
 
 
 class ArcSettings(Settings):
-    pulse_sigma_m_s: tuple[PositiveFloat, PositiveFloat, PositiveFloat] = (1e-6, 1e-6, 1e-6)
-    force_sigma_m_s2: PositiveFloat = 1e-11
+    pulse_sigma_m_s: tuple[PositiveFloat, PositiveFloat, PositiveFloat] = (5e-7, 2e-7, 1e-6)
+    force_sigma_m_s2: PositiveFloat = 5e-12
     position_sigma_m: PositiveFloat = 0.001
 
 

@@ -62,7 +62,7 @@ class Adjustment:
         self._start: Floats | None = None
         self._factor: Factor | None = None
         self._satellite_clocks = self.parameters.without_ambiguities.transmitter_clocks
-        self._priors: Sequence[Prior] = ()
+        self.priors: Sequence[Prior] = ()
         self._late_columns: Ints = np.zeros(0, int)
         self._modelled_passes = self.obs.passes
         self.in_use: InUse
@@ -110,7 +110,7 @@ class Adjustment:
 
     def solve_with(self, priors: Sequence[Prior]) -> None:
         """Solve once, with what other data tell of some parameters."""
-        self._priors = priors
+        self.priors = priors
         touched = np.concatenate([self._late_columns, *(prior.columns for prior in priors)])
         self._late_columns = np.setdiff1d(touched, self.datum.kept)
         self._solve("solution of the arc", rough_factor=False, tolerance=EXACT)
@@ -127,7 +127,7 @@ class Adjustment:
         return design, screening.weights(obs, growth, sigma_m), [*constraints, *self._late_constraints()]
 
     def _late_constraints(self) -> Constraints:
-        return [self.datum.constraint(), *self._ties.constraints, *self._priors]
+        return [self.datum.constraint(), *self._ties.constraints, *self.priors]
 
     def _accept(self, findings: Findings) -> None:
         self.findings += findings

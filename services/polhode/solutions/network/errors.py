@@ -21,6 +21,9 @@ _ORBIT_SAMPLES = 25
 # Errors that all stations share, of forces and satellite antennas, escape the resampling. Against CODE's orbits it
 # falls short by 1.0 to 1.3 times, in networks of 19 to 33 real stations.
 _SHARED_ERRORS = 1.2
+# A station's multipath and a satellite's forces repeat from day to day, so an arc gains less than it formally does.
+# This is chosen on the arc from 2020-001 to 002.
+_REPEATING_ERRORS = 1.3
 
 
 @dataclass(frozen=True)
@@ -56,5 +59,6 @@ def measure_errors(adjustment: Adjustment) -> Errors:
     for letter in set(letters[in_use]):
         own = in_use & (letters == letter)
         factor[letters == letter] = _SHARED_ERRORS * np.median(real_m[own] / nominal_m[own])
+    factor *= _REPEATING_ERRORS if adjustment.priors else 1.0
     first = float(factor[letters == adjustment.context.mode.systems[0]][0])
     return Errors(problem, estimate.factor.error_samples(_DRAWS), factor, first)

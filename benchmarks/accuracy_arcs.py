@@ -19,7 +19,10 @@ _JUDGED = ("G_orbit_mm", "R_orbit_mm", "G_over_code", "G_clock_ps", "xp_uas", "y
 
 def real_series(folder):
     def data(day):
-        return [SHARED_DATA / "tables", *(SHARED_DATA / f"{day:%Y-%j}" / part for part in ("inputs", "a_priori"))]
+        return [
+            SHARED_DATA / "tables",
+            *(SHARED_DATA / f"{day:%Y-%j}" / part for part in ("inputs", "a_priori")),
+        ]
 
     return Series(folder, load_config(), data)
 
@@ -43,7 +46,10 @@ def simulated_week(folder, stations=30, interval_s=120):
             simulate_day(day, stations, "GR", 1, folder / "world" / str(day), interval_s=interval_s)
     config = load_config([], [f"preprocess.interval_s={interval_s}"])
     series, columns = Series(folder, config, lambda day: [folder / "world" / str(day) / "inputs"]), {}
-    for name, folders in (("alone", [series.alone(day) for day in WEEK]), ("arc", series.three_day_arcs(WEEK))):
+    for name, folders in (
+        ("alone", [series.alone(day) for day in WEEK]),
+        ("arc", series.three_day_arcs(WEEK)),
+    ):
         days = [against_truth(out, folder / "world" / out.parent.name / "truth") for out in folders[1:-1]]
         rms = {key: np.sqrt(np.mean([figures[key] ** 2 for figures in days])) for key in _JUDGED}
         columns[f"week, {name}"] = rms | midnight_figures(folders)

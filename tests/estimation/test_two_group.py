@@ -4,9 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from polhode.estimation.by_receiver import factor_by_receiver
-from polhode.estimation.constraints import Constraint, normal_terms
+from polhode.estimation.constraints import Constraint, Prior, normal_terms
 from polhode.estimation.design import DesignBuilder, basis_term
 from polhode.estimation.errors import clock_variances
 from polhode.estimation.frontal import factor_by_epoch
@@ -121,7 +122,11 @@ def test_an_updated_factor_inverts_the_normals_with_its_latest_constraints(make,
     of_two = Constraint(np.array([[tied[3], size + 1, size], [tied[-1], size + 1, 2]]), np.ones(3), 0.01)
     direct = Constraint(tied[None, [1, 20, 40, -2]], np.array([1.0, -1.0, -1.0, 1.0]), 0.01)
 
-    for late, added in (([held, of_one_receiver, of_two, direct], 2), ([], 0), ([of_one_receiver], 1)):
+    columns, root = np.sort([*kept, *tied[::7]]), np.random.default_rng(3).random((5, 3 + len(tied[::7])))
+    dense_prior = Prior(columns, root.T @ root, np.zeros(len(columns)))
+
+    cases = ([held, of_one_receiver, of_two, direct], 2), ([], 0), ([of_one_receiver, dense_prior], 1)
+    for late, added in cases:
         factor.update(normal_terms(late, size + added)[0])
         wide = np.insert(dense, [size] * added, 0.0, axis=1)
         normal = (wide.T * weight.ravel()) @ wide + normal_terms([*constraints, *late], wide.shape[1])[0]
@@ -129,6 +134,9 @@ def test_an_updated_factor_inverts_the_normals_with_its_latest_constraints(make,
         right = np.random.default_rng(2).standard_normal(size + added)
         assert factor.solve(right) == pytest.approx(covariance @ right, rel=1e-4, abs=1e-5)
         assert np.linalg.inv(factor.kept_normals()) == pytest.approx(covariance[np.ix_(kept, kept)], 1e-4)
+        rows = sparse.random_array((30, size), density=0.02, rng=4).tocsr()
+        expected = rows @ (rows @ covariance[:size, :size]).T
+        assert factor.covariance(rows) == pytest.approx(expected, rel=1e-4, abs=1e-5)
         sigma = np.sqrt(np.diag(covariance))
         assert factor.error_samples(4000).std(1) == pytest.approx(sigma, rel=0.06)
         assert factor.late_error_samples(4000)[tied].std(1) == pytest.approx(sigma[tied], rel=0.06)

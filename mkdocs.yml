@@ -34,6 +34,7 @@ nav:
   - Make products:
       - Get the data: archives.md
       - Solve a day: solution.md
+      - Join days into long arcs: arcs.md
       - Make ultra-rapid orbits: ultra.md
       - Add Galileo and BeiDou: systems.md
       - Read and compare products: products.md

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def lane_jumps_cycles(before, after):
 
 def midnight_figures(folders):
     """Take the medians over all midnights between consecutive days. A scatter is a robust standard deviation."""
-    pairs = list(zip(folders, folders[1:], strict=False))
+    pairs = list(pairwise(folders))
     orbits = [item for pair in pairs for item in orbit_jumps_m(*pair).items()]
     wide, narrow = np.hstack([lane_jumps_cycles(*pair) for pair in pairs])
     clocks_s = [jump_s for pair in pairs for jump_s in clock_jumps_s(*pair).values()]

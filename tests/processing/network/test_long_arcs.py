@@ -42,7 +42,7 @@ def series(tmp_path_factory):
     folder = tmp_path_factory.mktemp("arcs")
     for day in DAYS:
         simulate_day(day, STATIONS, "G", 3, folder / f"world {day}", interval_s=300)
-    return Series(folder, CONFIG, lambda day: [folder / f"world {day}" / "inputs"])
+    return Series(folder, CONFIG, lambda _: [folder / f"world {day}" / "inputs" for day in DAYS])
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,7 @@ def moved(day, end, changes):
 
 
 def test_an_arc_is_nearer_the_truth_than_its_day_alone(series, arcs):
-    truth = series.data(DAYS[1])[0].parent / "truth"
+    truth = series.folder / f"world {DAYS[1]}" / "truth"
     alone, in_arc = (against_truth(out, truth) for out in (series.alone(DAYS[1]), arcs[1]))
     assert in_arc["G_orbit_mm"] < 0.85 * alone["G_orbit_mm"]
     assert in_arc["G_clock_ps"] < alone["G_clock_ps"]
@@ -175,7 +175,9 @@ def test_an_impossible_arc_is_refused_at_once(tmp_path, first, last, error):
 def test_the_command_gives_what_the_stages_give_and_goes_without_a_day_that_has_no_data(
     series, arcs, polhode, tmp_path
 ):
-    options = [f"--data={series.data(day)[0]}" for day in DAYS[:2]] + [f"--set={text}" for text in SETTINGS]
+    options = [f"--data={folder}" for folder in series.data(FIRST_DAY)] + [
+        f"--set={text}" for text in SETTINGS
+    ]
     span = "--day=2020-001", "--arc-from=2019-365", "--arc-to=2020-002"
     result = polhode("solve", "--mode=final", *span, *options, "--out", tmp_path)
     assert "the arc goes without 2019-12-31: too few stations" in result.stderr

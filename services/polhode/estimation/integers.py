@@ -62,7 +62,6 @@ def best_double_differences(
     receiver: Ints,
     transmitter: Ints,
     span_s: Floats,
-    cycles: Floats,
     errors: Floats,
     shortest_overlap_s: float,
 ) -> Ints:
@@ -81,19 +80,19 @@ def best_double_differences(
         begin_s, end_s = np.maximum(span_s[a, 0], span_s[b, 0]), np.minimum(span_s[a, 1], span_s[b, 1])
         long = end_s - begin_s >= shortest_overlap_s
         a, b = a[long], b[long]
-        parent = _spanning_forest(begin_s[long], end_s[long], cycles[a] - cycles[b], errors[a] - errors[b])
+        parent = _spanning_forest(begin_s[long], end_s[long], errors[a] - errors[b])
         found.append(np.stack([a, b, a[parent], b[parent]], 1)[parent >= 0])
     return np.concatenate(found)
 
 
 @vectorised
-def _spanning_forest(begin_s: Floats, end_s: Floats, cycles: Floats, errors: Floats) -> Ints:
+def _spanning_forest(begin_s: Floats, end_s: Floats, errors: Floats) -> Ints:
     """Join single differences that overlap in time, by Prim's rule, and return each one's parent or -1.
 
-    The cost is the formal error. The distance from an integer counts only a little: enough to route round a
-    spoilt pass, not enough to hunt for chance integers.
+    The cost is the formal error alone. Were the distance from an integer to count, the choice would find chance
+    integers, and floats that are worthless would look good.
     """
-    count = len(cycles)
+    count = len(errors)
     parent, cost, done = np.full(count, -1), np.full(count, np.inf), np.zeros(count, np.bool_)
     for _ in range(count):
         node = -1
@@ -107,8 +106,6 @@ def _spanning_forest(begin_s: Floats, end_s: Floats, cycles: Floats, errors: Flo
             squares = 0.0
             for draw in range(errors.shape[1]):
                 squares += (errors[k, draw] - errors[node, draw]) ** 2
-            value = cycles[k] - cycles[node]
-            edge = np.sqrt(squares / errors.shape[1]) + 0.1 * abs(value - np.rint(value))
-            if edge < cost[k]:
-                parent[k], cost[k] = node, edge
+            if squares < cost[k]:
+                parent[k], cost[k] = node, squares
     return parent

@@ -144,6 +144,21 @@ def test_imprecise_floats_are_not_fixed_however_near_an_integer():
     assert not day.fixed(day.fixer()).any()
 
 
+def test_a_system_whose_floats_are_far_worse_than_their_formal_errors_stays_float(other_system):
+    """With errors of a quarter of a cycle, two thirds of its differences lie near an integer, some near a wrong one."""
+    day = Planted(names("G"), names("X"))
+    day.parameters += (day.group == 1) * np.random.default_rng(2).normal(0, 0.014, len(day.group))
+    fixed = day.fixed(day.fixer())
+    assert fixed[day.group == 0].all() and fixed[day.group == 1].mean() < 0.2
+
+
+def test_a_faulty_station_does_not_keep_the_others_float():
+    day = Planted(names("G"))
+    faulty = day.passes.station == 3
+    day.parameters[faulty] += np.arange(6) * 0.4 * GPS.narrow_lane_m
+    assert np.isin(np.flatnonzero(~faulty), day.fixer().fixes.passes).all()
+
+
 @pytest.mark.parametrize("sign", ["conflict", "strain", "dropped"])
 def test_a_wrong_fix_is_released(sign):
     day = Planted(names("G"))

@@ -78,13 +78,15 @@ class AmbiguityFixer:
 
         `errors_m` (parameters, draws) holds draws of the formal error. Return whether anything was fixed.
         """
-        found = self._double_differences(parameters, errors_m)
-        new = np.flatnonzero(newly_safe(found, self._settings))
-        if len(new) <= least_gain * len(self._cycles):
+        cycles = (self._offset_m + parameters[self._columns]) / self._narrow_lane_m
+        errors = errors_m[self._columns] / self._narrow_lane_m[:, None]
+        found = [self._safe_differences(*group, cycles, errors) for group in self._groups]
+        if sum(map(len, found)) <= least_gain * len(self._cycles):
             return False
-        new = new[precise_first(found.sigma_cycles[new], next(self._stages, np.inf))]
-        self._fixed = np.concatenate([self._fixed, found.passes[new]])
-        self._cycles = np.concatenate([self._cycles, np.rint(found.cycles[new])])
+        new = DoubleDifferences.of(np.concatenate(found), cycles, errors)
+        first = precise_first(new.sigma_cycles, next(self._stages, np.inf))
+        self._fixed = np.concatenate([self._fixed, new.passes[first]])
+        self._cycles = np.concatenate([self._cycles, np.rint(new.cycles[first])])
         return True
 
     def release(self, parameters: Floats, mean_residual_m: Floats, in_use: Bools) -> bool:
@@ -95,20 +97,14 @@ class AmbiguityFixer:
         self._fixed, self._cycles = self._fixed[sound], self._cycles[sound]
         return not sound.all()
 
-    def _double_differences(self, parameters: Floats, errors_m: Floats) -> DoubleDifferences:
+    def _safe_differences(self, members: Bools, baselines: Ints, cycles: Floats, errors: Floats) -> Ints:
         passes = self._passes
-        cycles = (self._offset_m + parameters[self._columns]) / self._narrow_lane_m
-        errors = errors_m[self._columns] / self._narrow_lane_m[:, None]
-        chosen = [
-            best_double_differences(
-                baselines,
-                np.where(self._open & members, passes.station, -1),
-                passes.satellite,
-                passes.span_s,
-                cycles,
-                errors,
-                self._settings.shortest_overlap_s,
-            )
-            for members, baselines in self._groups
-        ]
-        return DoubleDifferences.of(np.concatenate([np.zeros((0, 4), int), *chosen]), cycles, errors)
+        chosen = best_double_differences(
+            baselines,
+            np.where(self._open & members, passes.station, -1),
+            passes.satellite,
+            passes.span_s,
+            errors,
+            self._settings.shortest_overlap_s,
+        )
+        return chosen[newly_safe(DoubleDifferences.of(chosen, cycles, errors), passes, self._settings)]

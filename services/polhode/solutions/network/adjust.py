@@ -28,6 +28,7 @@ from polhode.solutions.network.in_use import InUse, leave_out
 from polhode.solutions.network.observe import Linearisation
 from polhode.solutions.network.parameters import declare
 from polhode.solutions.network.settled import FixedAmbiguities, Screened, Settled
+from polhode.solutions.network.small_slips import cut_at_steps
 
 # Tolerances while screening, and before integers are rounded: in formal errors, over all the thousands of parameters.
 _ROUGH, _FOR_FIXING = 3.0, 1.0
@@ -180,9 +181,11 @@ class Adjustment:
         self._station_sigma_m = weighed_m
         self._solve("solution without outliers")
         self._weigh()
-        slips = screening.cut_at_jumps(obs, self.estimate.fit.residual[:, PHASE], self._satellite_clocks)
+        phase_m = self.estimate.fit.residual[:, PHASE]
+        slips = screening.cut_at_jumps(obs, phase_m, self._satellite_clocks)
+        small_slips = cut_at_steps(obs, phase_m, self._growth, self._pass_sigma_m()[:, PHASE])
         self._accept(misfits.drop_sparse(context, linear))
-        if slips:
+        if slips or small_slips:
             self._factor = None  # it lacks the new passes
         self.datum.update(self.estimate, self.in_use.stations)
         self._mark_outliers()

@@ -3,8 +3,9 @@
     python -m benchmarks.service_arcs [--stations 70] [--days 2] [--systems GR] [--interval 30]
 
 A scheduler and a worker with one slot make the final runs of simulated days, once with each length of arc.
-The cost of a run is the time of all its jobs from fetch to validate. The first run of each service is not
-counted: it has to solve both its neighbours, and warms the worker up.
+The cost of a run is the time of all its jobs from fetch to validate, and the worker's CPU time, which another
+load on the machine disturbs less. The first run of each service is not counted: it has to
+solve both its neighbours, and warms the worker up.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from pathlib import Path
 
+import psutil
 from sqlalchemy import func, select
 
 from polhode.catalogue.database import Catalogue
@@ -32,7 +34,7 @@ _LATER = timedelta(days=11)  # from a day's end to its run
 
 
 def steady_s(home: Path, data: dict[date, Path], arc_days: int, overrides: Sequence[str]) -> dict[str, float]:
-    """Return the mean seconds of each stage. The first and the last day serve only as neighbours."""
+    """Return the mean seconds of each stage, and of the "CPU". The first and the last day serve only as neighbours."""
     days, clock_file = list(data)[1:-1], home.with_suffix(".now")
     overrides = [
         *private_service(home, days[0], "final", list(data.values())),
@@ -47,18 +49,25 @@ def steady_s(home: Path, data: dict[date, Path], arc_days: int, overrides: Seque
     options = [f"--set={text}" for text in overrides]
     commands = {role: polhode_command(role, *options) for role in ("scheduler", "worker")}
     write_atomic(clock_file, end_of(days[0]).isoformat())
-    with running_service(settings, commands, home.with_suffix(".log")):
-        catalogue = open_catalogue(settings)
+    with running_service(settings, commands, home.with_suffix(".log")) as service:
+        catalogue, used_s = open_catalogue(settings), []
         for day in days:
             write_atomic(clock_file, (end_of(day) + _LATER).isoformat())
             await_run(catalogue, day, arc_days)
+            used_s.append(cpu_s(psutil.Process(service.processes["worker"].popen.pid)))
         spent = (
             select(Job.stage, func.sum(Job.seconds)).join(Run).where(Run.day > days[0]).group_by(Job.stage)
         )
         with catalogue.transaction() as session:
             seconds = {stage: total or 0.0 for stage, total in session.execute(spent)}
         catalogue.close()
-    return {stage: seconds.get(stage, 0.0) / (len(days) - 1) for stage in RUN_STAGES}
+    seconds["CPU"] = used_s[-1] - used_s[0]
+    return {key: seconds.get(key, 0.0) / (len(days) - 1) for key in (*RUN_STAGES, "CPU")}
+
+
+def cpu_s(worker: psutil.Process) -> float:
+    """Count the children too, both those that run and those that have ended."""
+    return float(sum(sum(one.cpu_times()[:4]) for one in (worker, *worker.children(recursive=True))))
 
 
 def await_run(catalogue: Catalogue, day: date, arc_days: int) -> None:
@@ -92,9 +101,11 @@ def main() -> None:
         data = {day: simulate_day(day, *size, folder / str(day), options.interval).inputs for day in days}
         alone, arcs = (steady_s(folder / f"home{length}", data, length, overrides) for length in (1, 3))
     print(f"{'seconds a day':14}{'alone':>8}{'3 days':>8}")
-    for stage in RUN_STAGES:
-        print(f"{stage:14}{alone[stage]:8.1f}{arcs[stage]:8.1f}")
-    print(f"an arc of three days costs {sum(arcs.values()) / sum(alone.values()):.2f} times a day alone")
+    for key in alone:
+        print(f"{key:14}{alone[key]:8.1f}{arcs[key]:8.1f}")
+    cpu = arcs.pop("CPU") / alone.pop("CPU")
+    wall = sum(arcs.values()) / sum(alone.values())
+    print(f"an arc of three days costs {wall:.2f} times the time, and {cpu:.2f} times the CPU (limit: 2)")
 
 
 if __name__ == "__main__":

@@ -38,4 +38,6 @@ def test_a_final_day_has_its_arc_and_the_next_one_takes_over_its_work(site, tmp_
     assert (summary["arc"]["from"], summary["arc"]["to"]) == ("2020-01-02", "2020-01-03")
     assert any("2020-01-04" in text and "0 stations have data" in text for text in summary["warnings"])
     assert [job.attempts for job in site.jobs(stage="solve")] == [1, 0]
-    assert json.loads((last / "manifest.json").read_text())["arc"]["revisions"] == {"2020-01-02": 1}
+    manifest = json.loads((last / "manifest.json").read_text())
+    assert manifest["arc"]["revisions"] == {"2020-01-02": 1}
+    assert next(middle.glob("*FIN_*_ORB.SP3")).name in manifest["inputs"]  # for the prediction

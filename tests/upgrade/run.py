@@ -121,8 +121,11 @@ def rerun_old_work(service, legacy):
         say(
             f"final revision {revision} ({stage or 'left unfinished'}) is {apart_m * 1e3:.1f} mm from the release's"
         )
-        if json.loads((folder / "manifest.json").read_text())["revision"] != revision:
+        manifest = json.loads((folder / "manifest.json").read_text())
+        if manifest["revision"] != revision:
             faults.append(f"final revision {revision} is not in the published tree")
+        if stage == "solve" and manifest.get("arc", {}).get("to") != str(NEXT_DAY):
+            faults.append(f"final revision {revision} is not joined to the next day: {manifest.get('arc')}")
         if not apart_m < limit_m or orbits.satellites != released.satellites:
             faults.append(f"final revision {revision} has other orbits than the release's")
     outputs(TODAY, ["stack", *legacy.products.glob("*_SOL.SNX")])

@@ -19,8 +19,11 @@ from polhode.service.jobs.runner import Runner
 from polhode.service.jobs.work import NotYetError, Outcome
 from polhode.service.run_config import snapshot
 from polhode.service.upkeep.prune import needed_keys
+from tests.archive.samples import finals
 from tests.archive.stores import add_bytes
 from tests.service import toy
+
+EOP_ROW = finals(58849, 58849, 58849).rstrip()
 
 
 def day(number):
@@ -44,7 +47,8 @@ class World:
         if number not in self.stations:
             raise PolhodeError("0 stations have data")
         contents = {(name, f"{name}{number}.rnx"): str(number) for name in self.stations[number]}
-        contents["", "frame.snx"], contents["", "eop.txt"] = self.table, str(work.now.date())
+        contents["", "frame.snx"] = self.table
+        contents["", "eop.txt"] = f"{EOP_ROW[:-1]}{work.now.day % 10}\n" * 3  # renewed daily
         rows = []
         for (station, name), text in contents.items():
             file = add_bytes(work.store, name, text.encode())
@@ -156,6 +160,10 @@ def test_a_day_is_solved_again_if_more_stations_have_come_or_the_settings_have_c
     site.settle()
     assert world.published(4)["joined"] == [["2020-01-03", 4, 8], ["2020-01-05", 4, 8]]
     assert world.solves[4] == 2
+    world.table = "mended"
+    site.pass_time(days=1)
+    site.settle()
+    assert world.solves[5] == 2
 
 
 @pytest.mark.long

@@ -1,5 +1,6 @@
 """Taking over the solution of a day that another run has made for its own arc, so that none is solved twice."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -13,11 +14,13 @@ from polhode.catalogue.jobs import MAY_WAIT, is_at_work, job_name
 from polhode.catalogue.runs import log
 from polhode.catalogue.tables import Job, JobState, Json, Run, RunInput, Stage
 from polhode.configuration.modes import LONGEST_ARC_DAYS
+from polhode.formats.detect import Kind, scan
 from polhode.service.jobs import fetch
 from polhode.service.jobs.solution import fingerprint
 from polhode.service.jobs.work import NotYetError, Outcome, Work
 
 _REACH = timedelta(days=LONGEST_ARC_DAYS // 2)
+_RENEWED_DAILY = (Kind.eop, Kind.bias, Kind.sinex)  # the last for the stations' history
 
 
 def fetch_or_adopt(work: Work) -> Outcome:
@@ -26,7 +29,8 @@ def fetch_or_adopt(work: Work) -> Outcome:
     if not (run.cutoff_at and run.deadline_at and run.cutoff_at <= work.now <= run.deadline_at):
         wait_behind(work, run.day, provides(run.day), run.cutoff_at)
     fetched = fetch.fetch(work)
-    made = solved_before(work, input_rows(fetched.inputs))
+    fresh = input_rows(fetched.inputs)
+    made = made_for_an_arc(work, fresh)
     if made is None or made.result is None:
         return fetched
     result, arc_days = made.result, work.config.service.mode(run.mode).arc_days
@@ -42,7 +46,10 @@ def fetch_or_adopt(work: Work) -> Outcome:
                 log(session, now, run.id, name, job["message"], "warning")
         log(session, now, run.id, work.job.name, f"takes over the inputs and the solution of {made.name}")
 
-    inputs = [RunInput(run_id=run.id, **row) for row in result["inputs"]]
+    # The join's prediction can use the day before's orbits, which have been published meanwhile.
+    names = {row["name"] for row in result["inputs"]}
+    since = [row for row in fresh if _is_ours(work, row) and row["name"] not in names]
+    inputs = [RunInput(run_id=run.id, **row) for row in (*result["inputs"], *since)]
     return replace(fetched, inputs=inputs, record=record)
 
 
@@ -77,7 +84,7 @@ def input_rows(inputs: Iterable[RunInput]) -> list[Json]:
     ]
 
 
-def solved_before(work: Work, inputs: Sequence[Json]) -> Job | None:
+def made_for_an_arc(work: Work, inputs: Sequence[Json]) -> Job | None:
     """Return a job that has solved the work's day with its settings, from data as good as `inputs`."""
     query = select(Job).join(Run).where(provides(work.run.day), Job.result.has_key("jobs"))
     query = query.where(Run.mode == work.run.mode, Run.pruned_at.is_(None))
@@ -96,13 +103,18 @@ def solved_before(work: Work, inputs: Sequence[Json]) -> Job | None:
 
 
 def _has_tables(work: Work, earlier: Sequence[Json], fresh: Sequence[Json]) -> bool:
-    """A scheduled run goes by names, since some tables are renewed daily. Others want the same bytes.
+    """A scheduled run accepts an older issue of a table that is renewed daily. All else must have the same bytes.
 
     Our own products do not count: those of the day before cannot exist until its arc is solved.
     """
-    label, ours = "name" if work.run.deadline_at else "key", work.config.network.centre
-    wanted = {row[label] for row in fresh if not row["station"] and not row["name"].startswith(ours)}
-    return wanted <= {row[label] for row in earlier}
+    keys, names = ({row[label] for row in earlier} for label in ("key", "name"))
+    new = [row for row in fresh if not (row["station"] or row["key"] in keys or _is_ours(work, row))]
+    found = scan(work.paths(row["key"] for row in new if row["name"] in names and work.run.deadline_at))
+    return len(new) == sum(len(found[kind]) for kind in _RENEWED_DAILY)
+
+
+def _is_ours(work: Work, row: Json) -> bool:
+    return not row["station"] and bool(re.match(rf"{work.config.network.centre}\dOPS", row["name"]))
 
 
 def _has_stations(work: Work, earlier: Sequence[Json], fresh: Sequence[Json]) -> bool:

@@ -63,7 +63,7 @@ def _provide(work: Work, day: date) -> Outcome:
         raise PolhodeError("there was no time to solve it before the deadline")
     began_s = time.monotonic()
     inputs, fetched = (inputs, jobs[0].result or {}) if inputs else _fetch(there, limit)
-    if (made := adoption.solved_before(there, inputs)) and made.result:
+    if (made := adoption.made_for_an_arc(there, inputs)) and made.result:
         return Outcome({key: made.result[key] for key in ("day_file", "inputs")}, [made.result["day_file"]])
     return _solve(there, inputs, fetched, began_s)
 

@@ -1,6 +1,6 @@
 """The orbits of navigation satellites as functions of their parameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,7 @@ from polhode.orbits.integrator import (
     relax,
     variations,
 )
+from polhode.orbits.manoeuvres import KICK, MANOEUVRE_TERMS, OFFSET, Manoeuvre, column_count
 from polhode.orbits.settings import ECOM_TERMS, OTHER_BLOCKS, ForceSettings
 from polhode.orbits.shadow import sunlight_at_nodes
 from polhode.orbits.vehicles import Vehicle, design_of
@@ -33,10 +34,12 @@ from polhode.orbits.vehicles import Vehicle, design_of
 STATE = slice(0, 6)
 ECOM = slice(6, 6 + len(ECOM_TERMS))
 SHADOW = slice(ECOM.stop, ECOM.stop + 3)
-PULSES = slice(SHADOW.stop, None)
+PULSES = slice(SHADOW.stop, None)  # of a model without manoeuvres
 _EMPIRICAL = slice(ECOM.start, SHADOW.stop)
 _UNKNOWN_BLOCK_LOOSER = 5.0  # the other ECOM sigmas are those of the known blocks
 _BOX_WING_TERMS = "D0", "D2C", "D4C", "B1C"  # their sigmas describe what the box-wing model leaves
+# What radiation pressure can possibly do: it keeps free terms sane where only a few hours are covered.
+_LOOSE_ECOM_M_S2 = np.array([2e-7, *[2e-8] * 8])
 MARGIN_S = 120.0  # how far outside its span an arc is still right, for light time and late time tags
 
 
@@ -59,19 +62,30 @@ class OrbitModel:
 
     A vehicle's P parameters are its GCRS position and velocity at the arc's start, the nine ECOM2 terms (m/s²
     at 1 au, on top of the box-wing model), a radial, along-track and cross-track force in shadow (m/s²), and
-    a pulse (m/s) along the same axes at each set time inside the arc.
+    a pulse (m/s) along the same axes at each set time inside the arc. Six more follow for each of its
+    `manoeuvres`, at `manoeuvre_columns`. A vehicle that has fewer than another leaves the rest idle.
     `estimated` (S, P) marks those that the settings ask for, and `prior_sigma` (S, P) says how tightly each
     is held to zero: infinity leaves it free.
     """
 
     def __init__(
-        self, earth: EarthModel, arc: Arc, vehicles: Sequence[Vehicle], settings: ForceSettings
+        self,
+        earth: EarthModel,
+        arc: Arc,
+        vehicles: Sequence[Vehicle],
+        settings: ForceSettings,
+        manoeuvres: Sequence[Manoeuvre] = (),
     ) -> None:
         self.earth, self.arc, self.mjd, self.settings = earth, arc, arc.mjd, settings
         self.vehicles = tuple(vehicles)
         self.pulse_times_s = _pulse_times_s(settings, arc)
-        self.parameter_names = parameter_names(settings, arc)
-        self._grid = _grid_through([arc.start_s, *self.pulse_times_s, arc.end_s], settings.step_s)
+        self._pulses = slice(PULSES.start, PULSES.start + 3 * len(self.pulse_times_s))
+        self._rows = {vehicle.prn: row for row, vehicle in enumerate(self.vehicles)}
+        self.manoeuvres = tuple(one for one in manoeuvres if one.satellite in self._rows)
+        self.manoeuvre_columns = _manoeuvre_columns(self.manoeuvres, self._pulses.stop)
+        self.parameter_names = parameter_names(settings, arc, manoeuvres)
+        burns_s = [manoeuvre.t_s for manoeuvre in self.manoeuvres]
+        self._grid = _grid_through([arc.start_s, *self.pulse_times_s, *burns_s, arc.end_s], settings.step_s)
         self._pulse_steps = np.searchsorted(self._grid.edges_s, self.pulse_times_s)
         self._gravitation = Gravitation(earth, arc.mjd, self._grid.nodes_s, settings)
         self._box_wings = BoxWings(self.vehicles)
@@ -88,6 +102,23 @@ class OrbitModel:
             for vehicle, known in zip(self.vehicles, self._box_wings.known, strict=True)
             if not known
         )
+
+    @property
+    def fitting_sigma(self) -> Floats:
+        """The `prior_sigma`, with the free ECOM terms held to what is physically possible."""
+        sigma = self.prior_sigma.copy()
+        sigma[:, ECOM] = np.minimum(sigma[:, ECOM], _LOOSE_ECOM_M_S2)
+        return sigma
+
+    def split_at(self, manoeuvres: Sequence[Manoeuvre]) -> "OrbitModel":
+        """Return the model with these manoeuvres in place of its own."""
+        if tuple(manoeuvres) == self.manoeuvres:
+            return self
+        return OrbitModel(self.earth, self.arc, self.vehicles, self.settings, manoeuvres)
+
+    def of_vehicle(self, row: int) -> "OrbitModel":
+        """Return the model of one vehicle, without manoeuvres."""
+        return OrbitModel(self.earth, self.arc, self.vehicles[row : row + 1], self.settings)
 
     def propagate(
         self, parameters: Floats, t_s: ArrayLike, partials: bool = True, near: Trajectory | None = None
@@ -113,7 +144,10 @@ class OrbitModel:
         settings = self.settings
         estimated = np.ones((len(self.vehicles), len(self.parameter_names)), bool)
         sigma = np.full(estimated.shape, np.inf)
-        sigma[:, PULSES] = np.tile(settings.pulse_sigma_m_s, len(self.pulse_times_s))
+        sigma[:, self._pulses] = np.tile(settings.pulse_sigma_m_s, len(self.pulse_times_s))
+        estimated[:, self._pulses.stop :], sigma[:, self._pulses.stop :] = False, 1.0
+        for manoeuvre, _, row, columns in self._burns():
+            estimated[row, columns], sigma[row, columns] = True, manoeuvre.prior_sigma
         estimated[:, SHADOW] = settings.shadow_terms
         shadow_sigmas = {design_of(block): value for block, value in settings.shadow_sigma_m_s2.items()}
         for row, vehicle in enumerate(self.vehicles):
@@ -128,9 +162,15 @@ class OrbitModel:
             )
         return estimated, sigma
 
+    def _burns(self) -> Iterator[tuple[Manoeuvre, int, int, slice]]:
+        """Yield each manoeuvre with the step that it starts, its vehicle's row and its columns."""
+        for manoeuvre, columns in zip(self.manoeuvres, self.manoeuvre_columns, strict=True):
+            step = int(np.searchsorted(self._grid.edges_s, manoeuvre.t_s))
+            yield manoeuvre, step, self._rows[manoeuvre.satellite], columns
+
     def _first_guess(self, parameters: Floats, near: Trajectory | None) -> PiecewisePath:
         kepler = kepler_arc(self._grid, initial_kicks(self._grid, parameters[:, STATE]))
-        if near is None:
+        if near is None or not np.array_equal(near.arc.grid.edges_s, self._grid.edges_s):
             return kepler
         return PiecewisePath(
             self._grid, np.where(np.isfinite(near.arc.terms[-1, 0]), near.arc.terms, kepler.terms)
@@ -176,8 +216,11 @@ class OrbitModel:
         ]
         *accelerations, gradient = parallel_map(lambda part: part(), parts)
         kicks = initial_kicks(self._grid, parameters[:, STATE])
-        pulses = parameters[:, PULSES].reshape(len(parameters), len(self._pulse_steps), 3)
+        pulses = parameters[:, self._pulses].reshape(len(parameters), len(self._pulse_steps), 3)
         kicks[self._pulse_steps, 1] = np.einsum("ksai,ska->ksi", self._pulse_axes(path), pulses)
+        for manoeuvre, step, row, columns in self._burns():
+            kicks[step, 0, row] += parameters[row, columns][OFFSET] @ manoeuvre.axes
+            kicks[step, 1, row] += parameters[row, columns][KICK] + manoeuvre.delta_v_m_s
         return Forcing(kicks, np.sum(accelerations, 0), gradient)
 
     def _surface_forces(self, position_m: Floats, light: Floats, held_axis: Floats | None) -> Floats:
@@ -197,15 +240,27 @@ class OrbitModel:
         for pulse, (step, axes) in enumerate(zip(self._pulse_steps, self._pulse_axes(path), strict=True)):
             first = PULSES.start + 3 * pulse
             kicks[step, 1, :, :, first : first + 3] = np.swapaxes(axes, 1, 2)
+        for manoeuvre, step, row, columns in self._burns():
+            own = kicks[step, :, row, :, columns]
+            own[0, :, OFFSET], own[1, :, KICK] = manoeuvre.axes.T, np.eye(3)
         light = sunlight_at_nodes(path, self._gravitation.sun_m, self._gravitation.moon_m)
         direct = np.zeros((*path.at_nodes.shape, count))
         direct[..., _EMPIRICAL] = np.swapaxes(self._empirical_basis(path, light, self._held_axis(path)), 2, 3)
         return variations(path, forcing.gradient_s2, kicks, direct)
 
 
-def parameter_names(settings: ForceSettings, arc: Arc) -> tuple[str, ...]:
+def parameter_names(settings: ForceSettings, arc: Arc, manoeuvres: Sequence[Manoeuvre] = ()) -> tuple[str, ...]:
     pulses = [f"pulse_{axis}@{t_s:g}" for t_s in _pulse_times_s(settings, arc) for axis in "RAC"]
-    return ("x", "y", "z", "vx", "vy", "vz", *ECOM_TERMS, *(f"shadow_{axis}" for axis in "RAC"), *pulses)
+    count = column_count(manoeuvres) // len(MANOEUVRE_TERMS)
+    burns = [f"manoeuvre_{number + 1}_{term}" for number in range(count) for term in MANOEUVRE_TERMS]
+    shadow = [f"shadow_{axis}" for axis in "RAC"]
+    return ("x", "y", "z", "vx", "vy", "vz", *ECOM_TERMS, *shadow, *pulses, *burns)
+
+
+def _manoeuvre_columns(manoeuvres: Sequence[Manoeuvre], first: int) -> tuple[slice, ...]:
+    names, size = [manoeuvre.satellite for manoeuvre in manoeuvres], len(MANOEUVRE_TERMS)
+    starts = [first + size * names[:k].count(name) for k, name in enumerate(names)]
+    return tuple(slice(start, start + size) for start in starts)
 
 
 def _pulse_times_s(settings: ForceSettings, arc: Arc) -> Floats:

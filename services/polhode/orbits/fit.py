@@ -9,7 +9,7 @@ from polhode.core.arrays import Bools, Floats
 from polhode.core.constants import DAY_S, EARTH_ROTATION_RAD_S
 from polhode.core.geometry import dot
 from polhode.core.robust import nan_median
-from polhode.orbits.dynamics import ECOM, MARGIN_S, STATE, OrbitModel
+from polhode.orbits.dynamics import MARGIN_S, STATE, OrbitModel
 from polhode.orbits.frames import to_gcrs
 from polhode.orbits.kepler import initial_state
 
@@ -18,8 +18,6 @@ _MAX_ITERATIONS = 8
 _SCREENING_ROUNDS = 8
 _OUTLIER_MEDIANS = 6.0  # a point this many median residuals off, and as many sigmas, is rejected
 _LINEAR_M = 20.0  # a correction this small is linear to 0.1 mm
-# What radiation pressure can possibly do: it keeps free terms sane where only a few hours are covered.
-_LOOSE_ECOM_M_S2 = np.array([2e-7, *[2e-8] * 8])
 _LOOSE_EOP_RAD = 1e-4  # 20", far above any correction: it only keeps the fit regular
 
 
@@ -117,9 +115,7 @@ def _screened_step(
     model: OrbitModel, parameters: Floats, design: Floats, misfit_m: Floats, usable: Bools, sigma_m: Floats
 ) -> tuple[Floats, Floats, Floats, Bools]:
     """Solve the linearised fit until its outliers are known: step, EOP, residuals and the points used."""
-    prior_sigma = model.prior_sigma.copy()
-    prior_sigma[:, ECOM] = np.minimum(prior_sigma[:, ECOM], _LOOSE_ECOM_M_S2)
-    kept = usable
+    prior_sigma, kept = model.fitting_sigma, usable
     for _ in range(_SCREENING_ROUNDS):
         used = kept
         root_weight = np.where(used, 1 / np.where(used, sigma_m, 1), 0)

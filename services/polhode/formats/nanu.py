@@ -18,6 +18,8 @@ _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 _NO_VALUE = ("", "-", "N/A", "UFN")
 _OUTAGES = ("FCSTDV", "FCSTMX", "FCSTUUFN", "FCSTEXTD", "FCSTRESCD", "FCSTSUMM")
 _UNPLANNED_OUTAGES = ("UNUSUFN", "UNUSABLE", "UNUNOREF")
+_OPEN_OUTAGE = np.timedelta64(2, "D")  # taken as the length of an outage "until further notice"
+_MARGIN = np.timedelta64(30, "m")
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,14 @@ def outages(notices: Iterable[Notice]) -> list[Notice]:
         and n.start is not None
         and (n.number, n.satellite) not in replaced
     ]
+
+
+def outage_span(outage: Notice) -> tuple[np.datetime64, np.datetime64]:
+    """Return the times between which an event may belong to one of the `outages`."""
+    assert outage.start is not None
+    return outage.start - _MARGIN, (
+        outage.start + _OPEN_OUTAGE if outage.stop is None else outage.stop
+    ) + _MARGIN
 
 
 def _table(lines: Lines) -> list[Notice]:

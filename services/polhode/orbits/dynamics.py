@@ -249,7 +249,9 @@ class OrbitModel:
         return variations(path, forcing.gradient_s2, kicks, direct)
 
 
-def parameter_names(settings: ForceSettings, arc: Arc, manoeuvres: Sequence[Manoeuvre] = ()) -> tuple[str, ...]:
+def parameter_names(
+    settings: ForceSettings, arc: Arc, manoeuvres: Sequence[Manoeuvre] = ()
+) -> tuple[str, ...]:
     pulses = [f"pulse_{axis}@{t_s:g}" for t_s in _pulse_times_s(settings, arc) for axis in "RAC"]
     count = column_count(manoeuvres) // len(MANOEUVRE_TERMS)
     burns = [f"manoeuvre_{number + 1}_{term}" for number in range(count) for term in MANOEUVRE_TERMS]

@@ -13,7 +13,8 @@ MANOEUVRE_TERMS = ("dvx", "dvy", "dvz", "lead", "miss_1", "miss_2")
 KICK, OFFSET = slice(0, 3), slice(3, 6)
 _FREE_M_S = 1.0  # far beyond any correction to a change of velocity that has been found
 _TIMING_S = 600.0  # and to its time
-_LEAST_MISS_M = 0.05  # allows for the small pushes of the turns before and after a burn
+# Small pushes go with a real burn: in published orbits, the parts miss each other by up to some seconds' worth of it.
+_LEAST_MISS_M, _MISS_S = 0.05, 3.0
 _ORBIT_RATE_RAD_S = 1.5e-4  # about that of the fastest navigation satellites
 _SETTLING_S = 30.0  # data are not trusted this near to the thrust
 
@@ -51,7 +52,7 @@ class Manoeuvre:
     @property
     def prior_sigma(self) -> Floats:
         """A thrust that turns with the orbit ends Δv n D² / 12 beside the path of an impulse at its middle."""
-        miss_m = _LEAST_MISS_M + self.size_m_s * _ORBIT_RATE_RAD_S * self.duration_s**2 / 12
+        miss_m = _LEAST_MISS_M + self.size_m_s * (_MISS_S + _ORBIT_RATE_RAD_S * self.duration_s**2 / 12)
         return np.array([*[_FREE_M_S] * 3, self.size_m_s * _TIMING_S, miss_m, miss_m])
 
     def corrected(self, values: Floats) -> tuple["Manoeuvre", Floats]:

@@ -8,8 +8,9 @@ from polhode.orbits.dynamics import OrbitModel
 from polhode.orbits.fit import OrbitFit, fit_orbits
 from polhode.orbits.frames import to_gcrs
 from polhode.orbits.manoeuvres import Manoeuvre, within
-from polhode.orbits.splitting import Evidence, split_orbit
+from polhode.orbits.splitting import Evidence, split_orbit, too_many_to_search
 
+_MISFIT_SIGMAS = 4.0  # of the RMS: a source may well be twice as bad as its sigma
 _LEAST_REJECTED = 3  # a burn needs so many positions on either side
 
 
@@ -26,7 +27,9 @@ def fit_split_orbits(
     The parameters are those of `model.split_at(manoeuvres)`.
     """
     fit = fit_orbits(model, t_s, position_itrs_m, sigma_m, estimate_eop)
-    misfitting = (fit.rms_m > sigma_m) | (fit.rejected.sum(0) >= _LEAST_REJECTED)
+    misfitting = (fit.rms_m > _MISFIT_SIGMAS * sigma_m) | (fit.rejected.sum(0) >= _LEAST_REJECTED)
+    if too_many_to_search(int(misfitting.sum()), len(misfitting)):
+        return fit, ()
     found: list[Manoeuvre] = []
     for row in np.flatnonzero(misfitting & np.isfinite(fit.rms_m)).tolist():
         given = fit.used[:, row] | fit.rejected[:, row]

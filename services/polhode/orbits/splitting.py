@@ -110,7 +110,9 @@ class _Fit:
         target = -resized(self.orbit.parameters, len(sigma))
         target[STATE] = 0
         rows = self.evidence.centred(np.column_stack([design, self.misfit_m]), weight)
-        return np.vstack([rows * np.sqrt(weight)[:, None], np.column_stack([np.diag(1 / sigma), target / sigma])])
+        return np.vstack(
+            [rows * np.sqrt(weight)[:, None], np.column_stack([np.diag(1 / sigma), target / sigma])]
+        )
 
     def solve(self, design: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the step, the residuals, and the root of the normal matrix."""
@@ -141,6 +143,11 @@ class _Fit:
         return SplitOrbit(tuple(manoeuvres), parameters)
 
 
+def too_many_to_search(misfitting: int, satellites: int) -> bool:
+    """Satellites manoeuvre one or two at a time. Where many misfit, their source or the model is at fault."""
+    return misfitting > max(4, satellites // 8)
+
+
 def split_orbit(
     model: OrbitModel, start: Floats, evidence_about: EvidenceAbout, smallest_m_s: float
 ) -> SplitOrbit | None:
@@ -148,9 +155,11 @@ def split_orbit(
 
     The model has no manoeuvres. The orbit of the parameters `start` may be hundreds of kilometres off.
     """
-    whole = SplitOrbit((), start[: model.estimated.shape[1]])
+    whole, evidence = SplitOrbit((), start[: model.estimated.shape[1]]), evidence_about([])
+    if len(evidence.sigma_m) < 2 * len(whole.parameters):
+        return None
     try:
-        fit = _settled(model, whole, evidence_about([]))
+        fit = _settled(model, whole, evidence)
         best = fit.corrected() if _fits(fit) else None
         durations_s: list[float] = []
         for _ in range(_MOST_MANOEUVRES):

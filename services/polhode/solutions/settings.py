@@ -44,6 +44,12 @@ class ArcSettings(Settings):
     position_sigma_m: PositiveFloat = 0.001
 
 
+class ManoeuvreSettings(Settings):
+    split: bool = True
+    smallest_m_s: float = Field(3e-4, gt=0)
+    largest_sigma_m: float = Field(0.1, gt=0)
+
+
 class NetworkSettings(Settings):
     centre: str = Field("PLH", pattern=r"^[A-Z0-9]{3}$")
     minimum_stations: int = Field(10, ge=3)
@@ -62,6 +68,7 @@ class NetworkSettings(Settings):
     prediction_earlier_h: float = Field(24.0, ge=0, le=72)
     memory_limit_gb: float = Field(0.0, ge=0)
     weights: WeightSettings = WeightSettings()
+    manoeuvres: ManoeuvreSettings = ManoeuvreSettings()
     fixing: FixingSettings = FixingSettings()
     arc: ArcSettings = ArcSettings()
     estimate: Quantities = Quantities()

@@ -45,6 +45,11 @@ class ProductAnomaly:
         """The epoch in the scale of the file that holds it."""
         return _in_scale(self.gps_epoch, self.time_system)
 
+    @property
+    def is_flagged_manoeuvre(self) -> bool:
+        """Such an orbit has no fault: it says where it is split."""
+        return self.kind is AnomalyKind.manoeuvre and self.flagged
+
     def as_json(self) -> dict[str, object]:
         return {
             "satellite": self.satellite,

@@ -22,13 +22,11 @@ from polhode.core.time import iso_text
 from polhode.core.timescales import to_gps
 from polhode.formats.clock import Clocks
 from polhode.formats.exclusions import EVERY_CENTRE, Exclusion
-from polhode.formats.nanu import Notice, outages
+from polhode.formats.nanu import Notice, outage_span, outages
 from polhode.formats.sp3 import Sp3
 
 _SECOND = np.timedelta64(1, "s")
 _NOT_ONE_SERIES_M = 300.0  # the median difference across a seam, which passes 0.3 of a step
-_OPEN_OUTAGE = np.timedelta64(2, "D")  # taken as the length of an outage "until further notice"
-_NOTICE_MARGIN = np.timedelta64(30, "m")
 
 
 @dataclass
@@ -186,10 +184,7 @@ def _with_notice(finding: ProductAnomaly, standing: Sequence[Notice]) -> Product
     numbers = [
         notice.number
         for notice in standing
-        if notice.satellite == finding.satellite
-        and notice.start is not None
-        and notice.start - _NOTICE_MARGIN <= finding.gps_epoch
-        and finding.gps_epoch
-        <= (notice.start + _OPEN_OUTAGE if notice.stop is None else notice.stop) + _NOTICE_MARGIN
+        for first, last in [outage_span(notice)]
+        if notice.satellite == finding.satellite and first <= finding.gps_epoch <= last
     ]
     return replace(finding, nanu=max(numbers)) if numbers else finding

@@ -7,6 +7,8 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from polhode.analysis.anomalies.findings import ProductAnomaly
 from polhode.analysis.anomalies.screen import find_anomalies
 from polhode.configuration.config import Config
@@ -21,6 +23,7 @@ from polhode.core.version import code_version
 from polhode.formats.detect import Kind
 from polhode.formats.erp import Erp, read_erp
 from polhode.formats.exclusions import EVERY_CENTRE, excluded_on, idle_lines, read_exclusions
+from polhode.formats.nanu import outage_span, outages, read_nanu
 from polhode.formats.rinex_nav import Ephemeris, read_nav
 from polhode.formats.source import read_head
 from polhode.formats.sp3 import Sp3, read_sp3
@@ -131,7 +134,24 @@ def a_priori_orbits(job: DayJob, context: Context, files: Files) -> tuple[APrior
     excluded, of_list = _exclusion_list(job, known)
     predicted, of_prediction = _predicted_eop(job, files)
     apriori, of_fit = fit_a_priori(context, records, sp3s, predicted, excluded)
-    return apriori, findings + of_list + of_prediction + of_fit + satellites_left_out(excluded)
+    announced, of_notices = _announced(job.arc, files)
+    findings += of_list + of_prediction + of_fit + of_notices + satellites_left_out(excluded)
+    return replace(apriori, announced=announced), findings
+
+
+def _announced(arc: Arc, files: Files) -> tuple[dict[str, tuple[str, float, float]], Findings]:
+    """Return the number and span of each satellite's latest notice of an outage within the arc."""
+    notices, announced, findings = [], {}, Findings()
+    for path in files.get(Kind.nanu, ()):
+        try:
+            notices += list(read_nanu(path).notices)
+        except PolhodeError as error:
+            findings += warned(f"{error}; the file is left out")
+    for outage in sorted(outages(notices), key=lambda notice: notice.number):
+        first_s, last_s = seconds_since(arc.mjd, np.array(outage_span(outage))).tolist()
+        if outage.satellite and arc.overlaps(first_s, last_s):
+            announced[outage.satellite] = outage.number, first_s, last_s
+    return announced, findings
 
 
 def _ephemerides(arc: Arc, files: Files) -> tuple[list[Ephemeris], dict[str, Sp3], Findings]:
@@ -210,7 +230,7 @@ def solution_of(job: DayJob, adjustment: Adjustment) -> Solution:
     findings = adjustment.findings + publication.findings + unused_systems(figures["systems"])
     findings += require_fit(context, figures["phase_rms_m"], products.orbits.accuracy_m)
     anomalies = _anomalies(job, products.orbits)
-    findings += _faults(anomalies, "the solved orbits")
+    findings += _faults([one for one in anomalies if not one.is_flagged_manoeuvre], "the solved orbits")
     summary = {
         "day": job.day.isoformat(),
         "mode": job.mode,

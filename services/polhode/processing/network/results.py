@@ -18,6 +18,7 @@ from polhode.formats.rinex_obs import ObsHeader
 from polhode.formats.sp3 import Sp3
 from polhode.formats.tro import StationSetup, Troposphere
 from polhode.orbits.dynamics import SHADOW, parameter_names
+from polhode.orbits.manoeuvres import Manoeuvre
 from polhode.processing.network import workfiles
 from polhode.processing.network.day import DayJob, Solution
 from polhode.signals.preprocess import Tracks
@@ -62,6 +63,7 @@ KEYS: dict[str, type] = {
     "ObsHeader": ObsHeader,
     "APriori": APriori,
     "Source": Source,
+    "Manoeuvre": Manoeuvre,
     "Solution": Solution,
     "Products": Products,
     "Sp3": Sp3,
@@ -112,7 +114,7 @@ def load_result(path: Path, job: DayJob) -> StageResult:
 
 def _with_shadow_terms(apriori: APriori, job: DayJob) -> APriori:
     """Complete the a priori orbits of release a914404, which has no such terms."""
-    if apriori.parameters.shape[1] == len(parameter_names(job.config.forces, job.arc)):
+    if apriori.parameters.shape[1] >= len(parameter_names(job.config.forces, job.arc)):
         return apriori
     columns = [SHADOW.start] * (SHADOW.stop - SHADOW.start)
     return replace(apriori, parameters=np.insert(apriori.parameters, columns, 0.0, axis=1))

@@ -1,7 +1,7 @@
 """A priori orbits, clocks and pole: fitted to a prediction, another centre's SP3 or the broadcast message."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 
@@ -19,7 +19,9 @@ from polhode.formats.rinex_nav import Ephemeris
 from polhode.formats.sp3 import Sp3
 from polhode.orbits.broadcast import broadcast_states
 from polhode.orbits.dynamics import OrbitModel, parameter_names
-from polhode.orbits.fit import fit_orbits
+from polhode.orbits.fit import OrbitFit, fit_orbits
+from polhode.orbits.manoeuvres import Manoeuvre, column_count, resized
+from polhode.orbits.split_fit import fit_split_orbits
 from polhode.orbits.vehicles import is_geostationary
 from polhode.solutions.network.context import Context
 
@@ -55,6 +57,8 @@ class APriori:
     """`queue` lists each satellite's sources: the one that its `parameters` come from, then the untried ones.
 
     `pole` holds the arguments of `EarthModel.with_linear_pole`. A satellite without an orbit has NaN.
+    `parameters` has columns for the `manoeuvres`. The orbits `from_phase` are fitted to the network's phase, and
+    not to their source. `announced` gives the number, start and end of each notice of an outage within the arc.
     """
 
     sources: tuple[Source, ...]
@@ -62,6 +66,9 @@ class APriori:
     queue: dict[str, tuple[int, ...]]
     parameters: Floats
     pole: Floats
+    manoeuvres: tuple[Manoeuvre, ...] = ()
+    from_phase: tuple[str, ...] = ()
+    announced: dict[str, tuple[str, float, float]] = field(default_factory=dict)
 
     def earth(self, context: Context) -> EarthModel:
         return context.tables.earth.with_linear_pole(
@@ -71,10 +78,23 @@ class APriori:
     def source(self, satellite: str) -> Source:
         return self.sources[self.queue[satellite][0]]
 
+    def with_orbits(
+        self, names: Sequence[str], parameters: Floats, manoeuvres: Sequence[Manoeuvre]
+    ) -> "APriori":
+        """Replace these satellites' parameters and manoeuvres."""
+        manoeuvres = (*(one for one in self.manoeuvres if one.satellite not in names), *manoeuvres)
+        columns = self.parameters.shape[1] - column_count(self.manoeuvres) + column_count(manoeuvres)
+        table = resized(self.parameters, columns)
+        table[[self.satellites.index(name) for name in names]] = resized(parameters, columns)
+        others = tuple(name for name in self.from_phase if name not in names)
+        return replace(self, parameters=table, manoeuvres=manoeuvres, from_phase=others)
 
-def orbit_model(context: Context, earth: EarthModel, satellites: Sequence[str]) -> OrbitModel:
+
+def orbit_model(
+    context: Context, earth: EarthModel, satellites: Sequence[str], manoeuvres: Sequence[Manoeuvre] = ()
+) -> OrbitModel:
     vehicles = [context.tables.vehicle(name) for name in satellites]
-    return OrbitModel(earth, context.arc, vehicles, context.forces)
+    return OrbitModel(earth, context.arc, vehicles, context.forces, manoeuvres)
 
 
 def fit_a_priori(
@@ -164,24 +184,32 @@ def _fitted(
     context: Context, apriori: APriori, satellites: Sequence[str], estimate_eop: bool
 ) -> tuple[APriori, Findings]:
     """Fit the satellites, source by source. A source that no orbit fits gives way to the next."""
-    waiting, queue, parameters = list(satellites), dict(apriori.queue), apriori.parameters.copy()
-    findings = Findings()
+    waiting, queue, findings = list(satellites), dict(apriori.queue), Findings()
     while waiting:
         first = queue[waiting[0]][0]
         source, names = apriori.sources[first], [name for name in waiting if queue[name][0] == first]
-        position_m = source.position_m[:, [source.satellites.index(name) for name in names]]
-        model = orbit_model(context, apriori.earth(context), names)
-        fit = fit_orbits(model, source.t_s, position_m, _SIGMA_M, estimate_eop)
+        fit, manoeuvres = _fit_source(context, apriori.earth(context), source, names, estimate_eop)
+        apriori = apriori.with_orbits(names, fit.parameters, manoeuvres)
         findings += warned(*fit.warnings, about=source.name)
         if fit.eop is not None:
             apriori, estimate_eop = replace(apriori, pole=apriori.pole + astuple(fit.eop)), False
         for name, values in zip(names, fit.parameters, strict=True):
-            parameters[apriori.satellites.index(name)] = values
             if np.isfinite(values).all() or len(queue[name]) == 1:
                 waiting.remove(name)
             else:
                 queue[name] = queue[name][1:]
-    return replace(apriori, queue=queue, parameters=parameters), findings
+    return replace(apriori, queue=queue), findings
+
+
+def _fit_source(
+    context: Context, earth: EarthModel, source: Source, names: Sequence[str], estimate_eop: bool
+) -> tuple[OrbitFit, tuple[Manoeuvre, ...]]:
+    """The broadcast message is not split: it goes on with the old orbit for hours after a burn."""
+    model, settings = orbit_model(context, earth, names), context.network.manoeuvres
+    position_m = source.position_m[:, [source.satellites.index(name) for name in names]]
+    if source.kind == "broadcast" or not settings.split:
+        return fit_orbits(model, source.t_s, position_m, _SIGMA_M, estimate_eop), ()
+    return fit_split_orbits(model, source.t_s, position_m, _SIGMA_M, settings.smallest_m_s, estimate_eop)
 
 
 def _sp3_source(arc: Arc, name: str, sp3: Sp3) -> Source:

@@ -10,7 +10,7 @@ from polhode.core.findings import Findings, satellites_left_out, warned
 from polhode.core.names import check_matched, idle_systems
 from polhode.core.systems import SYSTEMS
 from polhode.signals.preprocess import Tracks
-from polhode.solutions.network import misfits, soundness
+from polhode.solutions.network import manoeuvres, misfits, soundness
 from polhode.solutions.network.adjust import Adjustment
 from polhode.solutions.network.apriori import APriori, with_next_source
 from polhode.solutions.network.context import Context
@@ -38,6 +38,18 @@ def adjust_day(
     stations, of_stations = admit(context, all_tracks)
     findings += of_stations + _without_orbit(apriori, stations)
     require_enough(len(stations), context.network.minimum_stations, findings)
+    adjustment = _solution(context, apriori, stations, findings)
+    with context.timer.stage("solve"):
+        split = manoeuvres.after_solving(adjustment, apriori)
+    if split is None:
+        return adjustment
+    del adjustment  # its findings too: a manoeuvre must not cost a station
+    return _solution(context, split, stations, findings)
+
+
+def _solution(
+    context: Context, apriori: APriori, stations: Sequence[NetworkStation], findings: Findings
+) -> Adjustment:
     adjustment = _first_solution(context, apriori, stations, findings)
     for _ in range(_MOST_LINEARISATIONS - 1):
         if (nearer := _nearer_start(adjustment)) is None:
@@ -97,11 +109,12 @@ def _named_in_settings(
 def _checked_linearisation(
     context: Context, apriori: APriori, stations: Sequence[NetworkStation], earlier: Findings
 ) -> tuple[Linearisation, Findings]:
-    """Linearise. A source that the code contradicts gives way to the next, while there is one.
+    """Linearise. An orbit is split where the phase shows a manoeuvre. A source that the code contradicts
+    gives way to the next, while there is one.
 
     The findings of such a trial are thrown away: a wrong orbit must not cost a station.
     """
-    findings = Findings()
+    findings, searched = Findings(), set[tuple[str, str]]()
     while True:
         context.progress("modelling the observations")
         spare = [name for name in apriori.satellites if len(apriori.queue[name]) > 1]
@@ -112,6 +125,11 @@ def _checked_linearisation(
                 raise
             doubtful = spare
         else:
+            split, of_search = manoeuvres.before_solving(context, linear, searched)
+            if split is not None:
+                apriori, findings = split, findings + of_search
+                del linear
+                continue
             pass_misfit_m = pass_code_misfit_m(linear.observations)
             doubtful = [name for name in misfits.contradicted_orbits(linear, pass_misfit_m) if name in spare]
             if not doubtful:

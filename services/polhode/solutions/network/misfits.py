@@ -24,7 +24,7 @@ _WINDOW_S, _WINDOW_MISFIT_M = 900.0, 0.08  # shows a manoeuvre in the arc's firs
 _LEAST_HOURS = 2.0  # in less, the geometry changes too little to part height, delay and ambiguities
 _SHORT_PASS_S, _USELESS_PASS_S = 3600.0, 1500.0  # a station's mean pass; a sound one lasts some four hours
 _STATION_FAULT = "a wrong antenna or clock, wrong time tags, or a moving marker"
-_MANOEUVRE = "a manoeuvre, or a fault of the satellite"
+MANOEUVRE_OR_FAULT = "a manoeuvre, or a fault of the satellite"
 
 
 def contradicted_orbits(linear: Linearisation, pass_misfit_m: Floats) -> list[str]:
@@ -51,7 +51,10 @@ def _satellite_code_misfit_m(linear: Linearisation, pass_misfit_m: Floats) -> Fl
 
 def drop_wrong_code(linear: Linearisation, pass_misfit_m: Floats) -> Findings:
     """Drop the passes whose code is far off, and find the satellites whose code is so as a whole."""
-    obs, why = linear.observations, f"its code fits no a priori orbit over the whole day: {_MANOEUVRE}"
+    obs, why = (
+        linear.observations,
+        f"its code fits no a priori orbit over the whole day: {MANOEUVRE_OR_FAULT}",
+    )
     as_whole = _satellite_code_misfit_m(linear, pass_misfit_m) > _WRONG_CODE_M
     findings = satellites_left_out({linear.states.satellites[k]: why for k in np.flatnonzero(as_whole)})
     wrong = (pass_misfit_m > _WRONG_CODE_M) & ~as_whole[obs.pass_satellite]
@@ -136,7 +139,9 @@ def worst_misfit(linear: Linearisation, sums: ResidualSums, residual_m: Floats, 
     excess = np.nan_to_num(np.fmax(satellite_m / limit_m, window_m / max(_WINDOW_MISFIT_M, 5 * limit_m)))
     cell, satellite = int(cell_m.argmax()), int(excess.argmax())
     if excess[satellite] > max(1, cell_m[cell] / limit_m):
-        why = f"phase residuals of up to {window_m[satellite]:.2f} m fit no single orbit: {_MANOEUVRE}"
+        why = (
+            f"phase residuals of up to {window_m[satellite]:.2f} m fit no single orbit: {MANOEUVRE_OR_FAULT}"
+        )
         return satellites_left_out({linear.states.satellites[satellite]: why})
     if cell_m[cell] <= limit_m:
         return Findings()

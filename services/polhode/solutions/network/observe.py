@@ -18,6 +18,7 @@ from polhode.estimation.robust import without_clocks
 from polhode.orbits.attitude import body_axes, steering_of
 from polhode.orbits.dynamics import OrbitModel
 from polhode.orbits.frames import to_itrs
+from polhode.orbits.manoeuvres import within
 from polhode.signals.ground import GroundSite, Modelled, code_position_offset_m, model_station
 from polhode.signals.model import SatelliteStates
 from polhode.signals.observations import CODE, Observations, merge
@@ -63,7 +64,7 @@ def linearise(
 
     The result has its own copy of each station, moved to where its code puts it.
     """
-    orbits = orbit_model(context, apriori.earth(context), apriori.satellites)
+    orbits = orbit_model(context, apriori.earth(context), apriori.satellites, apriori.manoeuvres)
     clock_s, datum, datum_source = a_priori_clocks(apriori, context.t_s, context.mode.systems[0])
     states, partials, at_end = _satellite_states(context, orbits, apriori, clock_s)
     findings = warned(*orbits.warnings) + _unusable(context, apriori, states)
@@ -106,7 +107,19 @@ def linearise(
         end_state=at_end[0],
         end_partials=at_end[1],
     )
-    return linear, findings
+    return _without_burns(linear), findings
+
+
+def _without_burns(linear: Linearisation) -> Linearisation:
+    """Drop the observations of a satellite while it burns. Its passes go on afterwards."""
+    obs, states = linear.observations, linear.states
+    for manoeuvre in linear.orbits.manoeuvres:
+        burning = np.outer(
+            within(manoeuvre.span_s, obs.t_s), np.equal(states.satellites, manoeuvre.satellite)
+        )
+        obs.drop(np.flatnonzero(burning[obs.epoch, obs.satellite]))
+        states = replace(states, usable=states.usable & ~burning)
+    return replace(linear, states=states)
 
 
 def pass_code_misfit_m(obs: Observations) -> Floats:

@@ -1,6 +1,6 @@
 """Turns a finished adjustment into the day's products, and predicts the next day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from polhode.solutions.network.contributions import Contributions, network_resul
 from polhode.solutions.network.descriptions import Description
 from polhode.solutions.network.errors import Errors, measure_errors
 from polhode.solutions.network.orientation import PREDICTION_NOTE, orientation_products
+from polhode.solutions.network.parts import Parts
 from polhode.solutions.network.positions import PublishedPositions, outside_datum, publish
 from polhode.solutions.network.prediction import predict
 from polhode.solutions.network.sinex import normal_equation_file
@@ -53,7 +54,8 @@ class Products:
 class Publication:
     """`estimates` holds the figures of the quantities that have no product of their own, by their setting.
 
-    It also has the account of the `phase_biases`. The findings are stations that disagree with the frame, orbits,
+    It also has the account of the `manoeuvres` and the `phase_biases`.
+    The findings are stations that disagree with the frame, orbits,
     clocks and biases left out, and the quantities' own.
     """
 
@@ -68,7 +70,8 @@ def make_products(adjustment: Adjustment) -> Publication:
     context.progress("making the products")
     errors = measure_errors(adjustment)
     published = publish(adjustment, errors.factor)
-    position_m, sigma_m = _orbits_m(adjustment, errors)
+    position_m, parts = _orbits_m(adjustment, errors)
+    sigma_m = parts.sigma_m
     weak = undetermined_orbits(context, linear.states.satellites, sigma_m)
     findings = outside_datum(adjustment, published) + weak
     solved = adjustment.in_use.satellites & ~np.isin(linear.states.satellites, list(weak.satellites_rejected))
@@ -76,8 +79,11 @@ def make_products(adjustment: Adjustment) -> Publication:
     require_satellites(context, names, adjustment.findings + findings)
 
     observed = observed_clocks(adjustment)
+    observed[:, len(linear.stations) :] &= ~parts.lost(context.t_s)
     clocks, phase, of_clocks = clock_product(adjustment, errors, published, observed, solved)
     orbits = _orbit_product(adjustment, position_m[:, solved], sigma_m[solved], clocks)
+    orbits = replace(orbits, manoeuvre=parts.flags[:, solved])
+    manoeuvres, of_parts = parts.account(solved)
     eop, predicted_eop = orientation_products(adjustment, published, len(names))
     result = network_result(adjustment, errors, published.listed, solved, observed, _sampled(context)[:-1])
     added = Contributions(adjustment, result)
@@ -96,18 +102,21 @@ def make_products(adjustment: Adjustment) -> Publication:
         biases=bias_product(context, linear, clocks.satellites, phase),
         attitude=attitude_product(context, linear.states, solved),
     )
-    findings += of_clocks + phase.findings + added.findings() + prediction.findings
+    findings += of_parts + of_clocks + phase.findings + added.findings() + prediction.findings
     estimates = {"phase_biases": phase.summary, "prediction": prediction.summary, **added.estimates()}
+    estimates["manoeuvres"] = manoeuvres
     return Publication(products, published, estimates, findings)
 
 
-def _orbits_m(adjustment: Adjustment, errors: Errors) -> tuple[Floats, Floats]:
-    """Return all satellites' positions at the products' epochs, and each one's expected 1D error."""
+def _orbits_m(adjustment: Adjustment, errors: Errors) -> tuple[Floats, Parts]:
+    """Return all satellites' positions at the products' epochs, NaN where a manoeuvre leaves none."""
     linear, epochs = adjustment.linear, _sampled(adjustment.context)
     values = np.column_stack([adjustment.estimate.parameters, errors.draws])
     shift_m = adjustment.parameters.orbit_shift_m(linear.partials, values, epochs)
-    sigma_m = errors.satellite_factor * np.sqrt(np.mean(shift_m[..., 1:] ** 2, axis=(0, 2, 3)))
-    return linear.states.position_m[epochs] + shift_m[..., 0], sigma_m
+    t_s, position_m = adjustment.context.t_s[epochs], linear.states.position_m[epochs] + shift_m[..., 0]
+    parts = Parts(adjustment, t_s, errors.satellite_factor**2 * np.mean(shift_m[..., 1:] ** 2, axis=(2, 3)))
+    position_m[parts.lost(t_s)] = np.nan
+    return position_m, parts
 
 
 def _orbit_product(adjustment: Adjustment, position_m: Floats, sigma_m: Floats, clocks: Clocks) -> Sp3:

@@ -79,10 +79,11 @@ class RealDays:
         return out
 
 
-def orbit_change_m(out, other):
+def orbit_change_m(out, other, but=None):
     """Return the 1D RMS between two runs' GPS orbits, with no Helmert fit."""
     orbits = (read_sp3(product(folder, "ORB")) for folder in (out, other))
-    return float(np.sqrt(np.nanmean(compare_orbits(*orbits).systems["G"].difference_m ** 2)))
+    gps = compare_orbits(*orbits).systems["G"]
+    return float(np.sqrt(np.nanmean(gps.difference_m[:, [name != but for name in gps.satellites]] ** 2)))
 
 
 def adjusted(folder, config, mode="rapid"):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from polhode.core.arrays import Floats, Ints
+from polhode.core.arrays import Bools, Floats, Ints
 from polhode.core.robust import MAD_TO_SIGMA
 from polhode.orbits.dynamics import STATE, OrbitModel, Trajectory
 from polhode.orbits.manoeuvres import KICK, OFFSET, Manoeuvre, resized
@@ -27,7 +27,7 @@ _DURATIONS_S = np.append(0, np.geomspace(15, 3600, 32))
 _WEAKEST_THRUST_M_S2 = 1e-4  # 0.1 N on a ton: it bounds the duration where the data do not
 _ALIKE = 16.0  # four sigmas: durations whose costs differ by less fit alike
 _APART_S = 900.0  # firings closer than this are one manoeuvre
-_LEAST_WITNESSES = 3  # on each side: the fault of one or two could look like a burn
+_LEAST_WITNESSES = 3  # on each side: the fault of one, or a moment's of two, could look like a burn
 # Formal errors ignore that the values' errors last for hours, so a sound satellite reaches several of them.
 _SIGNIFICANT = 25.0
 _MISFIT_SIGMAS, _MISFIT_SHARE = 3.0, 0.2  # a part with a larger scatter, or more outliers, is no orbit
@@ -91,7 +91,7 @@ class _Fit:
             position_m += _rounding_m(manoeuvre, duration_s, evidence.t_s)
         self.misfit_m, self._by_position = evidence.compare(position_m, self.trajectory.velocity_m_s[:, 0])
         self.design = self.effect_m(self.partials)
-        self.weight = 1 / evidence.sigma_m**2
+        self.weight: Floats = 1 / evidence.sigma_m**2
         for _ in range(_REWEIGHTINGS):
             self.step, self.left_m, self.root = self.solve(self.design, self.weight)
             self.weight = self.reweighted(self.left_m)
@@ -190,7 +190,7 @@ def _scatter(sigmas: Floats) -> float:
 
 def _with_best_burn(fit: _Fit, smallest_m_s: float) -> SplitOrbit | None:
     """Add the impulse that explains the most, if it is worth a trial."""
-    weight = 1 / (fit.evidence.sigma_m * max(1.0, _scatter(fit.left_m / fit.evidence.sigma_m))) ** 2
+    weight: Floats = 1 / (fit.evidence.sigma_m * max(1.0, _scatter(fit.left_m / fit.evidence.sigma_m))) ** 2
     for _ in range(_RESCANS):
         t_s = _best_time_s(fit, weight)
         design = np.column_stack([fit.design, _impulses_m(fit, np.array([t_s]))[:, 0]])
@@ -282,6 +282,11 @@ def _fits(fit: _Fit) -> bool:
     )
 
 
+def _is_witnessed(evidence: Evidence, rows: Bools) -> bool:
+    witnesses, times = (len(np.unique(values[rows])) for values in (evidence.witness, evidence.span_s[:, 1]))
+    return witnesses > 1 and max(witnesses, times) >= _LEAST_WITNESSES
+
+
 def _are_proven(fit: _Fit, smallest_m_s: float) -> bool:
     """Whether each manoeuvre is large, sure, and has several witnesses on either side."""
     evidence, covariance = fit.evidence, fit.covariance
@@ -292,7 +297,7 @@ def _are_proven(fit: _Fit, smallest_m_s: float) -> bool:
         if (
             manoeuvre.size_m_s < smallest_m_s
             or delta_v_m_s @ np.linalg.solve(own, delta_v_m_s) < _SIGNIFICANT**2
-            or any(len(np.unique(evidence.witness[side & agrees])) < _LEAST_WITNESSES for side in sides)
+            or any(not _is_witnessed(evidence, side & agrees) for side in sides)
         ):
             return False
     return True

@@ -61,12 +61,14 @@ def test_stated_errors_follow_the_data(clean):
 def test_faults_are_named_and_bend_nothing(clean, config, tmp_path):
     out = solved(tmp_path, config, trials.FAULTS) / "out"
     summary = json.loads((out / "summary.json").read_text())
-    assert list(summary["satellites_rejected"]) == ["G05"]
-    assert "manoeuvre" in summary["satellites_rejected"]["G05"]
+    assert not summary["satellites_rejected"]
+    assert [(one["satellite"], one["epoch"]) for one in summary["manoeuvres"]] == [
+        ("G05", "2020-01-01T14:00:00")
+    ]
     assert list(summary["stations_rejected"]) == ["S004"]
     assert "slip" in summary["stations_rejected"]["S004"]
     assert [text[:4] for text in summary["warnings"] if "frame position" in text] == ["S002"]
-    assert trials.orbit_change_m(clean / "out", out) < 0.005
+    assert trials.orbit_change_m(clean / "out", out, but="G05") < 0.005
 
 
 def test_a_wrong_fix_is_rarer_than_a_missed_one(clean, adjustment):

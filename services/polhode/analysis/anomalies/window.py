@@ -30,7 +30,9 @@ from polhode.orbits.ellipse import less_ellipses_m
 MANOEUVRE_SIZE_AFTER_S = 3600.0  # a convention, which makes a change of velocity a length like other sizes
 _TOO_FEW = "too few positions in one smooth piece"
 _FLAG_REACH_S = 3600.0  # a flag marks a tabulated epoch, and a break is dated only to within some steps
-_LEAST_FLAGGED_M = 1.0  # a smaller break beside a flag may be an ordinary seam, and keeps its own kind
+_LEAST_FLAGGED_M = (
+    1.0  # a smaller outlier, or break at a seam, may be an ordinary one, and keeps its own kind
+)
 _NOISY_CLOCK = 1.25  # times the smallest jump sought: a limit barely above that is not worth a note
 
 
@@ -148,11 +150,14 @@ class Window:
                 if event.kind is AnomalyKind.jump and event.t_s in years:
                     self._result.boundaries.append((satellite, years[event.t_s], size))
                 if is_listed:
-                    self._result.findings.append(self._finding(table, satellite, event, bool(near)))
+                    finding = self._finding(table, satellite, event, bool(near), event.t_s in years)
+                    self._result.findings.append(finding)
         for satellite, at_s in sorted(flags - explained):
             self._miss([satellite], np.array([at_s]), "a manoeuvre is flagged, and the positions show none")
 
-    def _finding(self, table: Table, satellite: str, event: TrackEvent, flagged: bool) -> ProductAnomaly:
+    def _finding(
+        self, table: Table, satellite: str, event: TrackEvent, flagged: bool, at_seam: bool
+    ) -> ProductAnomaly:
         epoch = np.datetime64(epochs_at(self._mjd, [event.t_s])[0], "ns")
         finding = ProductAnomaly(
             self._centre, satellite, event.kind, epoch, table.scale_at(epoch), event.size, event.radial
@@ -160,9 +165,10 @@ class Window:
         if event.kind is AnomalyKind.manoeuvre:
             size_m, radial_m = event.size * MANOEUVRE_SIZE_AFTER_S, event.radial * MANOEUVRE_SIZE_AFTER_S
             return replace(finding, size_m=size_m, radial_m=radial_m, delta_v_m_s=event.size, flagged=flagged)
+        is_break = event.size > _LEAST_FLAGGED_M or (event.kind is AnomalyKind.jump and not at_seam)
         if (
-            flagged and event.kind is not AnomalyKind.eclipse and event.size > _LEAST_FLAGGED_M
-        ):  # too near an end to show its shape
+            flagged and event.kind is not AnomalyKind.eclipse and is_break
+        ):  # too small, or near an end, for its shape
             return replace(finding, kind=AnomalyKind.manoeuvre, flagged=True)
         return finding
 

@@ -133,7 +133,14 @@ def _without_faults(
     if config.positioning.exclude_anomalies:
         for finding in find_anomalies(orbits, config.anomalies).findings:
             in_span = epochs[0] < finding.gps_epoch <= epochs[-1]
-            if finding.kind in _ORBIT_FAULTS and finding.satellite in satellites and in_span:
+            if finding.kind not in _ORBIT_FAULTS or finding.satellite not in satellites or not in_span:
+                continue
+            if finding.is_flagged_manoeuvre:
+                warnings.append(
+                    f"{finding.satellite} manoeuvres at {iso_text(finding.gps_epoch)}, as {product.name} flags: "
+                    "it is left out between the records on either side"
+                )
+            else:
                 barred[:, satellites.index(finding.satellite)] |= (
                     np.abs(epochs - finding.gps_epoch) <= _FAULT_REACH
                 )

@@ -49,7 +49,7 @@ class Parts:
         sigmas_m = np.array([np.sqrt(part.mean()) if len(part) else np.nan for part in parts])
         for k in np.flatnonzero(sigmas_m > np.fmax.reduce([limit_m, np.fmin.reduce(sigmas_m)])):
             burn, side = (burns[k - 1], "after") if k else (burns[0], "before")
-            burn.weak_parts[side] = (*spans_s[k], float(sigmas_m[k]))
+            burn.weak_parts[side] = spans_s[k, 0], spans_s[k, 1], sigmas_m[k]
 
     def lost(self, t_s: Floats) -> Bools:
         """Return (T, S): where a satellite has neither position nor clock."""

@@ -27,7 +27,7 @@ _LOWEST_SINE = 0.17  # below 10°, the a priori delay errs by decimetres in five
 _AGREES_M = 0.1  # at the zenith: a change that is further off does not set clocks
 _LEAST_SIGMA_M = 0.003
 _OVERLAP_FACTOR = 2.0  # on the sigmas of intervals that overlap, and so share their slow errors
-_ASTRAY_SIGMAS, _ASTRAY_STATIONS = 10.0, 3
+_ASTRAY_SIGMAS = 10.0
 
 
 @dataclass(frozen=True)
@@ -43,16 +43,16 @@ class _Changes:
 
 
 def astray(linear: Linearisation, phase_m: Floats) -> Ints:
-    """Return the satellites whose phase leaves the a priori orbit, at several stations at once."""
+    """Return the satellites whose phase leaves the a priori orbit, at most stations that see them."""
     obs, lag = linear.observations, _lag(linear.observations)
     last = len(obs.t_s) - 2
     changes = _changes(obs, phase_m, np.union1d(np.arange(lag, last, _SURVEY_LAGS * lag), last))
     far = np.abs(changes.change_m) > _ASTRAY_SIGMAS * changes.sigma_m
     cell = changes.interval * obs.satellites + changes.satellite
     off, seen = np.bincount(cell, far), np.bincount(cell)
-    # The satellite's clock follows one station, which then seems to agree.
-    cells = np.flatnonzero((off + 1 >= _ASTRAY_STATIONS) & (2 * off >= seen))
-    return np.unique(cells % obs.satellites)
+    # The satellite's clock follows one station, which then seems to agree. One change alone may be a slip.
+    counts = np.bincount(np.arange(len(off)) % obs.satellites, np.where(2 * off >= seen, off, 0))
+    return np.flatnonzero(counts > 1)
 
 
 def evidence(linear: Linearisation, phase_m: Floats, satellite: int, near_s: list[float]) -> Evidence:
@@ -97,7 +97,7 @@ def _changes(obs: Observations, phase_m: Floats, later: Ints) -> _Changes:
     kept: Bools = (pairs[:, 0] >= 0) & (ambiguity_m[:, 0] == ambiguity_m[:, 1]) & (sine > _LOWEST_SINE)
     pairs, cell, growth = pairs[kept], cell[kept], 1 / sine[kept]
     start, satellite = np.searchsorted(cell, np.arange(len(table) + 1)), obs.satellite[pairs[:, 1]]
-    change_m = phase_m[pairs[:, 1]] - phase_m[pairs[:, 0]]
+    change_m: Floats = phase_m[pairs[:, 1]] - phase_m[pairs[:, 0]]
     change_m = without_clocks(start, satellite, change_m, _AGREES_M * growth, obs.stations, obs.satellites)
     interval, station = np.divmod(cell, obs.stations)
     noise_m = MAD_TO_SIGMA * group_median(np.abs(change_m) / growth, station, obs.stations)

@@ -76,7 +76,7 @@ def simulated_days(folder):
         sep="\n  ",
     )
     print(
-        f"the other orbits change by {1e3 * trials.orbit_change_m(folder / 'clean/out', folder / 'faults/out'):.1f} mm"
+        f"the other orbits change by {1e3 * trials.orbit_change_m(folder / 'clean/out', folder / 'faults/out', 'G05'):.1f} mm"
     )
     for stations in (20, 70):
         out = folder / f"fixes{stations}"

@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from polhode.core.arrays import Bools, Floats, Ints
+from polhode.core.arrays import Floats, Ints
 from polhode.core.constants import SPEED_OF_LIGHT_M_S
 from polhode.core.geometry import dot, unit
 from polhode.core.robust import MAD_TO_SIGMA, group_median
+from polhode.core.systems import SYSTEMS
 from polhode.estimation.robust import without_clocks
 from polhode.orbits.frames import to_gcrs
 from polhode.orbits.splitting import Evidence
@@ -45,14 +46,15 @@ class _Changes:
 def astray(linear: Linearisation, phase_m: Floats) -> Ints:
     """Return the satellites whose phase leaves the a priori orbit, at most stations that see them."""
     obs, lag = linear.observations, _lag(linear.observations)
-    last = len(obs.t_s) - 2
-    changes = _changes(obs, phase_m, np.union1d(np.arange(lag, last, _SURVEY_LAGS * lag), last))
+    later = np.union1d(np.arange(lag, len(obs.t_s) - 2, _SURVEY_LAGS * lag), len(obs.t_s) - 2)
+    changes = _changes(linear, phase_m, later)
+    cell, cells = changes.interval * obs.satellites + changes.satellite, len(later) * obs.satellites
     far = np.abs(changes.change_m) > _ASTRAY_SIGMAS * changes.sigma_m
-    cell = changes.interval * obs.satellites + changes.satellite
-    off, seen = np.bincount(cell, far), np.bincount(cell)
-    # The satellite's clock follows one station, which then seems to agree. One change alone may be a slip.
-    counts = np.bincount(np.arange(len(off)) % obs.satellites, np.where(2 * off >= seen, off, 0))
-    return np.flatnonzero(counts > 1)
+    off, seen = (np.bincount(cell, weights, cells).reshape(len(later), -1) for weights in (far, None))
+    # A satellite's clock follows one station, which then seems to agree. That one may have slipped, so a single
+    # interval counts only at an end of the arc.
+    off = np.where(2 * off >= seen, off, 0)
+    return np.flatnonzero((np.count_nonzero(off, 0) > 1) | (off[[0, -1]] > 1).any(0))
 
 
 def evidence(linear: Linearisation, phase_m: Floats, satellite: int, near_s: list[float]) -> Evidence:
@@ -63,7 +65,7 @@ def evidence(linear: Linearisation, phase_m: Floats, satellite: int, near_s: lis
     for t_s in near_s:
         dense |= np.abs(obs.t_s[epochs] - t_s) < _DENSE_S
     chosen = dense | (epochs % lag == 0)
-    changes = _changes(obs, phase_m, epochs[chosen])
+    changes = _changes(linear, phase_m, epochs[chosen])
     own = changes.satellite == satellite
     own &= np.bincount(changes.interval, own)[changes.interval] > 1  # one station only tells the clock
     rows, interval = changes.rows[own], changes.interval[own]
@@ -84,26 +86,42 @@ def _lag(obs: Observations) -> int:
     return max(1, round(_LAG_S / obs.interval_s))
 
 
-def _changes(obs: Observations, phase_m: Floats, later: Ints) -> _Changes:
-    """Return the changes up to each of the `later` epochs."""
+def _changes(linear: Linearisation, phase_m: Floats, later: Ints) -> _Changes:
+    """Return the changes up to each of the `later` epochs. A station's system that is full of slips has none."""
+    obs = linear.observations
+    pairs, cell = _pairs(obs, later)
+    system = np.unique([name[0] for name in linear.states.satellites], return_inverse=True)[1]
+    for _ in range(2):
+        satellite, growth = obs.satellite[pairs[:, 1]], 1 / obs.sin_elevation[pairs].min(1)
+        start = np.searchsorted(cell, np.arange(len(later) * obs.stations + 1))
+        change_m: Floats = phase_m[pairs[:, 1]] - phase_m[pairs[:, 0]]
+        change_m = without_clocks(
+            start, satellite, change_m, _AGREES_M * growth, obs.stations, obs.satellites
+        )
+        interval, station = np.divmod(cell, obs.stations)
+        group, groups = system[satellite] * obs.stations + station, len(SYSTEMS) * obs.stations
+        noise_m = MAD_TO_SIGMA * group_median(np.abs(change_m) / growth, group, groups)
+        changes = _Changes(
+            pairs, interval, station, satellite, change_m, np.fmax(noise_m, _LEAST_SIGMA_M)[group] * growth
+        )
+        if (sound := noise_m[group] < _AGREES_M).all():
+            break
+        pairs, cell = pairs[sound], cell[sound]
+    return changes
+
+
+def _pairs(obs: Observations, later: Ints) -> tuple[Ints, Ints]:
+    """Return rows (n, 2) of one pass that lie a lag apart, and the flat index of each into (later, stations)."""
     rows, cell = _rows_at(obs, later)
     before, their_cell = _rows_at(obs, np.maximum(later - _lag(obs), 0))
     table = np.full((len(later) * obs.stations, obs.satellites), -1, np.int32)
     table[their_cell, obs.satellite[before]] = before
     pairs = np.column_stack([table[cell, obs.satellite[rows]], rows])
-    sine = obs.sin_elevation[pairs].min(1)
-    # The pieces that screening cuts keep their pass's a priori ambiguity. It takes a wrong orbit for slips.
+    # Screening takes a wrong orbit for slips. The pieces that it cuts keep their pass's a priori ambiguity.
     ambiguity_m = obs.ambiguity_m[obs.pass_index[pairs]]
-    kept: Bools = (pairs[:, 0] >= 0) & (ambiguity_m[:, 0] == ambiguity_m[:, 1]) & (sine > _LOWEST_SINE)
-    pairs, cell, growth = pairs[kept], cell[kept], 1 / sine[kept]
-    start, satellite = np.searchsorted(cell, np.arange(len(table) + 1)), obs.satellite[pairs[:, 1]]
-    change_m: Floats = phase_m[pairs[:, 1]] - phase_m[pairs[:, 0]]
-    change_m = without_clocks(start, satellite, change_m, _AGREES_M * growth, obs.stations, obs.satellites)
-    interval, station = np.divmod(cell, obs.stations)
-    noise_m = MAD_TO_SIGMA * group_median(np.abs(change_m) / growth, station, obs.stations)
-    return _Changes(
-        pairs, interval, station, satellite, change_m, np.fmax(noise_m, _LEAST_SIGMA_M)[station] * growth
-    )
+    kept = (pairs[:, 0] >= 0) & (ambiguity_m[:, 0] == ambiguity_m[:, 1])
+    kept &= obs.sin_elevation[pairs].min(1) > _LOWEST_SINE
+    return pairs[kept], cell[kept]
 
 
 def _rows_at(obs: Observations, epochs: Ints) -> tuple[Ints, Ints]:

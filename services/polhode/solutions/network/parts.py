@@ -73,6 +73,14 @@ class Parts:
         kept = ~self.lost(self._t_s)
         return np.asarray(np.sqrt((self._variance_m2 * kept).sum(0) / kept.sum(0)))
 
+    def record_sigma_m(self, solved: Bools) -> Floats | None:
+        """Return each record's expected error for the split orbits, whose parts differ in it; NaN for the rest."""
+        split = np.isin(np.arange(len(solved)), [burn.column for burn in self._burns])
+        stated = split & ~self.lost(self._t_s)
+        return (
+            np.where(stated, np.sqrt(self._variance_m2), np.nan)[:, solved] if split[solved].any() else None
+        )
+
     def account(self, solved: Bools) -> tuple[list[dict[str, Any]], Findings]:
         """Return the summary's entries, and a warning for each."""
         entries, findings = [], Findings()

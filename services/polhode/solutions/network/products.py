@@ -82,7 +82,7 @@ def make_products(adjustment: Adjustment) -> Publication:
     observed[:, len(linear.stations) :] &= ~parts.lost(context.t_s)
     clocks, phase, of_clocks = clock_product(adjustment, errors, published, observed, solved)
     orbits = _orbit_product(adjustment, position_m[:, solved], sigma_m[solved], clocks)
-    orbits = replace(orbits, manoeuvre=parts.flags[:, solved])
+    orbits = replace(orbits, manoeuvre=parts.flags[:, solved], sigma_m=parts.record_sigma_m(solved))
     manoeuvres, of_parts = parts.account(solved)
     eop, predicted_eop = orientation_products(adjustment, published, len(names))
     result = network_result(adjustment, errors, published.listed, solved, observed, _sampled(context)[:-1])

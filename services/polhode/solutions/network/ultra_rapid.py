@@ -23,6 +23,8 @@ def ultra_rapid_orbits(solved: Sp3, predicted: Sp3) -> Sp3:
     epochs = np.arange(solved.epochs[0], end, step)
     position_m, clock_s = _values_at(solved, epochs)
     sigma_m = np.where(np.isnan(position_m[..., 0]), np.nan, solved.accuracy_m)
+    if solved.sigma_m is not None:
+        sigma_m = np.fmax(sigma_m, solved.sigma_m[np.searchsorted(solved.epochs, epochs)])
 
     def then(first: Any, second: Any) -> Any:
         return None if second is None else np.concatenate([first, second[:-1]])

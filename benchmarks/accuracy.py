@@ -75,9 +75,8 @@ def simulated_days(folder):
         *found["warnings"],
         sep="\n  ",
     )
-    print(
-        f"the other orbits change by {1e3 * trials.orbit_change_m(folder / 'clean/out', folder / 'faults/out', 'G05'):.1f} mm"
-    )
+    change_m = trials.orbit_change_m(folder / "clean/out", folder / "faults/out", but="G05")
+    print(f"the other orbits change by {1e3 * change_m:.1f} mm")
     for stations in (20, 70):
         out = folder / f"fixes{stations}"
         simulate_day(trials.FIRST_DAY, stations, "G", 2, out, model=config.model)

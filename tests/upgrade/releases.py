@@ -16,7 +16,7 @@ RELEASES = (  # the oldest first
 )
 
 ROOT = Path(__file__).resolve().parents[2]
-CACHE = ROOT / "build" / "releases"
+CACHE = (ROOT / "build" / "releases").resolve()  # checkouts may share it by a link
 
 
 class UpgradeError(Exception):

@@ -1,10 +1,12 @@
 """Arcs of several days. The workflow and its handlers are real; the archive and the science are stand-ins."""
 
 import json
+import re
 from collections import Counter
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
+from fastapi.testclient import TestClient
 from sqlalchemy import select
 
 from polhode.catalogue.jobs import claim
@@ -12,6 +14,7 @@ from polhode.catalogue.tables import Alert, Run, RunInput
 from polhode.configuration.config import load_config
 from polhode.core.errors import ConfigError, PolhodeError
 from polhode.core.time import mjd_of
+from polhode.dashboard.app import create_app
 from polhode.processing.network import stages
 from polhode.service.jobs import fetch
 from polhode.service.jobs.handlers import HANDLERS
@@ -203,6 +206,11 @@ def test_missing_doubted_and_held_neighbours_shorten_the_arc(world, site, rerun,
     assert world.arc(5) == (5, 5) and site.jobs(state="failed") == [] and 3 not in world.solves
     assert world.why_without(5, 4) == "0 stations have data" and "lies between" in world.why_without(5, 3)
     assert "a gate holds its solution: the phase residual RMS" in world.why_without(5, 6)
+    dashboard = TestClient(create_app(site.catalogue, site.settings), base_url="http://localhost")
+    page = dashboard.get(f"/runs/{site.runs()[0].id}").text
+    assert "this day alone" in page and "without 2020-01-04: 0 stations have data" in page
+    listed = re.findall(r'title="done">(\w+)', dashboard.get("/runs").text)
+    assert listed == ["fetch", "preprocess", "orbits", "solve", "neighbour", "join", "export", "validate"]
     rerun(6)
     rerun(7)
     assert world.arc(7) == (7, 8) and world.why_without(7, 6) == "2020-01-06 final r1 is held"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import NonNegativeFloat
 
@@ -19,15 +19,20 @@ if TYPE_CHECKING:
 
 
 class ZenithDelay(Quantity):
-    """The correction of the total delay. It is mapped as a wet one, unless `WetMinusDry` is estimated too."""
+    """The correction of the total delay. With `WetMinusDry`, it has the mean of both mappings, and not `mapping`."""
 
     kind: BasisKind = "piecewise_linear"
     random_walk: NonNegativeFloat | None = 0.01
+    mapping: Literal["wet", "hydrostatic"] = "wet"
     in_summary = False
 
     def declare(self, unknowns: Unknowns) -> Blocks:
         dry, wet = unknowns.scene.observations.mapping[:, :2].T
-        return (unknowns.of_stations(self, (wet + dry) / 2 if unknowns.estimates(WetMinusDry) else wet),)
+        alone = wet if self.mapping == "wet" else dry
+        return (unknowns.of_stations(self, (wet + dry) / 2 if unknowns.estimates(WetMinusDry) else alone),)
+
+    def describe(self) -> str:
+        return super().describe() + (", mapped as a hydrostatic delay" if self.mapping != "wet" else "")
 
     def into_troposphere(self, troposphere: Troposphere, result: NetworkResult) -> Troposphere:
         """The wet delay is the total less Saastamoinen's dry delay."""

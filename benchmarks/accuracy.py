@@ -35,7 +35,7 @@ def real_days(folder):
     runs |= {
         "002 predicted": (days.from_prediction(), 2),
         "001 paper": (days.by_the_paper(), 1),
-        "001 paper, 1e-4": (days.by_the_paper("network.weights.code=1e-4"), 1),
+        "001 paper, 0.005": (days.by_the_paper("network.weights.code=0.005"), 1),
     }
     print_table({name: against_real_day(out, days.day(n) / "reference") for name, (out, n) in runs.items()})
     first = days.solved(1, "rapid")

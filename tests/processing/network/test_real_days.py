@@ -66,6 +66,13 @@ def test_accuracy(days, number, mode):
         assert figures["R_helmert_mm"] <= 20
 
 
+def test_the_papers_recipe(days):
+    figures = against_real_day(days.by_the_paper(), days.day(1) / "reference")
+    assert figures["G_satellites"] >= 30
+    assert figures["G_orbit_mm"] <= 80
+    assert figures["fixed_percent"] == 0
+
+
 def test_the_final_products_leave_their_users_in_the_frame(days):
     assert np.linalg.norm(days.user_shift_m()) <= 0.006
 

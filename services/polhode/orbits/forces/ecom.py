@@ -11,8 +11,11 @@ from polhode.orbits.vehicles import Vehicle, design_of
 
 _AXIS_OF_TERM = [0, 0, 0, 0, 0, 1, 2, 2, 2]  # D, Y or B, in the order of `settings.ECOM_TERMS`
 # What all vehicles of a block feel beyond its box-wing model, mostly from their own heat. These are block means of
-# fits to CODE's orbits of 2021-211 and, for Galileo, CNES's of 2020-177.
+# fits to CODE's orbits of 2021-211 and, for Galileo, CNES's of 2020-177. GLONASS's are from CODE's orbits of
+# 2020-177, 2021-211, 2022-139 and 2024-263.
 _USUAL_NM_S2 = {
+    "GLONASS-M": {"D2C": 2.0, "Y0": -0.05, "B0": -0.2, "B1C": -0.9, "B1S": 0.3},
+    "GLONASS-K1": {"Y0": 0.2, "B0": 0.2, "B1C": 0.7, "B1S": 0.25},
     "GALILEO-1": {"D0": -11.9, "B0": 1.0, "B1S": 0.5},
     "GALILEO-2": {"D0": -11.4, "Y0": 0.7, "B0": -0.45, "B1S": 0.25},
     "BEIDOU-2I": {"D0": 5.3, "B0": 0.5, "B1S": 0.3},

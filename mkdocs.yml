@@ -56,6 +56,7 @@ nav:
       - Accuracy: accuracy.md
       - Speed and memory: speed.md
       - Strategy summary: strategy.md
+      - The paper's recipe: paper.md
       - Earth and atmosphere: models.md
       - Orbit dynamics: dynamics.md
   - Look up:

@@ -160,13 +160,14 @@ def check(pages, folder, scratch, jobs):
             return [TUTORIAL]
         done = {command for example in examples_of(TUTORIAL) for command in example.commands()}
 
-        def failures(turns):
-            return [page for page in turns if not read(page, reader.at_another_desk(page.stem), done)]
+        def failures(turns, desk):
+            return [page for page in turns if not read(page, desk, done)]
 
         in_turn = list(filter(uses_the_service, pages))
+        apart = [([page], reader.at_another_desk(page.stem)) for page in pages if page not in in_turn]
         with ThreadPoolExecutor(jobs) as pool:
-            results = pool.map(failures, [in_turn, *([page] for page in pages if page not in in_turn)])
-            return [page for failed in results for page in failed]
+            results = [pool.submit(failures, *task) for task in [(in_turn, reader), *apart]]
+            return [page for result in results for page in result.result()]
 
 
 def main():

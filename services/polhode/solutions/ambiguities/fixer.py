@@ -17,7 +17,7 @@ from polhode.solutions.ambiguities.passes import Passes
 from polhode.solutions.ambiguities.settings import FixingSettings
 from polhode.solutions.ambiguities.wide_lanes import WideLanes
 
-_STAGES_CYCLES = (0.04, 0.06)  # the first rounds take only the precise values, which then sharpen the others
+_FIRST_CYCLES = 0.06  # the first round takes only the precise values, which then sharpen the others
 _TIE_M = 2e-4  # far below the phase noise, yet loose enough to keep the normal matrix well conditioned
 _CONFLICT_M = 0.003  # 15 times the tie: only another fix pulls that hard
 _STRAINED_M = 0.025  # a wrong fix shifts its pass by part of a narrow lane, which is about 0.11 m
@@ -58,7 +58,6 @@ class AmbiguityFixer:
             self._groups.append((group.members, baselines))
         self._offset_m = passes.a_priori_m - step_m * wide_lanes.cycles
         self._fixed, self._cycles = np.zeros((0, 4), int), np.zeros(0)
-        self._stages = iter(_STAGES_CYCLES)
 
     @property
     def columns(self) -> Ints:
@@ -84,7 +83,7 @@ class AmbiguityFixer:
         if sum(map(len, found)) <= least_gain * len(self._cycles):
             return False
         new = DoubleDifferences.of(np.concatenate(found), cycles, errors)
-        first = precise_first(new.sigma_cycles, next(self._stages, np.inf))
+        first = precise_first(new.sigma_cycles, np.inf if len(self._cycles) else _FIRST_CYCLES)
         self._fixed = np.concatenate([self._fixed, new.passes[first]])
         self._cycles = np.concatenate([self._cycles, np.rint(new.cycles[first])])
         return True

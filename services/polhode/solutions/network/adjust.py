@@ -36,7 +36,7 @@ _FIRST_SIGMA_M = np.array([0.004, 0.5])  # of phase and code at the zenith
 _LEAST_SIGMA_M = np.array([0.001, 0.1])  # keeps the weights of noiseless data finite
 _MOST_FLOAT_ROUNDS, _MOST_FIXING_ROUNDS = 4, 10  # bounds on the time of data that never settle
 _SETTLED_SHARE = 0.03  # of passes newly cut, and of phases newly judged
-_LEAST_GAIN = 0.02  # the share of new fixes that is worth another solution
+_LEAST_GAIN = 0.01  # the share of new fixes that is worth another solution
 _BEST_STATION = 0.8  # no station counts as quieter than this times the median: isolated ones only seem so
 
 

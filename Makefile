@@ -56,8 +56,8 @@ upgrade-check: install ## Let each release run the service, and check that today
 accuracy: install ## Print the network solution's accuracy, on real and simulated days
 	$(BIN)/python -m benchmarks.accuracy
 
-accuracy-all: accuracy ## The same, and that of dynamics, combination, anomalies, positioning, four systems and biases
-	for name in dynamics combination anomalies positioning leo systems biases; do $(BIN)/python -m benchmarks.accuracy_$$name || exit 1; done
+accuracy-all: accuracy ## The same, and every other accuracy figure of the manual
+	for name in arcs ultra manoeuvres dynamics combination anomalies positioning leo systems biases; do $(BIN)/python -m benchmarks.accuracy_$$name || exit 1; done
 
 bench: install ## Time whole days, reading and positioning against their baselines
 	$(BIN)/python -m benchmarks.speed real rapid final scaling systems

@@ -42,6 +42,7 @@ nav:
       - Change settings: configuration.md
   - Run the service:
       - Operate it: operation.md
+      - Run it every six hours: windows.md
       - Watch the dashboard: dashboard.md
       - Answer an alert: runbook.md
       - Back up and restore: backup.md

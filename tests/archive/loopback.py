@@ -104,6 +104,13 @@ class LoopbackArchive:
                 for place in _input_places(day, kind, path):
                     self.add(place, path)
 
+    def add_hourly(self, hour, day, files):
+        """Publish an hour's observations. The day's navigation file grows in its usual place."""
+        for path in files:
+            name = path.name.removesuffix(".gz")
+            growing = _input_places(day, Kind.navigation, path)[0]
+            self.add(f"data/hourly/{day:%Y/%j}/{hour:02}/{name}" if "_01H_" in name else growing, path)
+
     def add_reference(self, day, files):
         """Publish an orbit, clocks or an EOP series as the IGS final products and C04."""
         stem = f"{_products(day)}/IGS0OPSFIN_{day:%Y%j}0000_01D"

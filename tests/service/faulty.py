@@ -31,7 +31,7 @@ ACTIONS = {
 
 
 def _misbehaving(folder, handler, work):
-    if work.of_run and (folder / f"{work.run.title}.doubt").exists():
+    if work.job.stage == "validate" and (folder / f"{work.run.title}.doubt").exists():
         work = replace(work, config=with_overrides(work.config, ["service.gates.phase_rms_m=1e-6"]))
     outcome = handler(work)
     for path in sorted(folder.glob("*.fault")):

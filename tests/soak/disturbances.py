@@ -12,11 +12,12 @@ import redis
 from sqlalchemy import select
 
 from polhode.catalogue.database import CatalogueUnavailableError
-from polhode.catalogue.tables import RUN_STAGES, Heartbeat
+from polhode.catalogue.tables import ARC_STAGES, DAY_STAGES, RUN_STAGES
 from polhode.service.servers.addresses import broker_url
 from tests.archive.loopback import FAULTS
 from tests.soak.held_days import hold_and_release, hold_and_set_aside
 from tests.soak.trial import until
+from tests.soak.windows import hold_until_overtaken
 
 
 def kill(action, stage, trial, run):
@@ -104,16 +105,10 @@ def kill_up(stage, with_all, trial, run):
 def restart_scheduler(trial, run):
     """It is killed in mid-run and stays away until three rapid deadlines have passed. Then two start."""
     yield from until(lambda: trial.site.jobs(name=f"{run} orbits"))
-    names = trial.site.all(select(Heartbeat.name).filter_by(role="scheduler").order_by(Heartbeat.seen_at))
     with _unwatched(trial):
-        (scheduler,) = (
-            child
-            for child in psutil.Process(trial.up.popen.pid).children()
-            if any(name.endswith(f":{child.pid}") for name in names)
-        )
-        scheduler.kill()
+        trial.own_scheduler().kill()
         trial.set_time(trial.site.now.replace(hour=8, minute=1) + timedelta(days=2))
-    trial.site.start_scheduler()
+    trial.spare_scheduler = trial.site.start_scheduler()
 
 
 def outlive_visibility_timeout(trial, run):
@@ -136,7 +131,7 @@ def freeze(stage, trial, run):
 
 def refuse_writes(trial, run):
     """Permissions do not stop root, so a file takes the place of the folder in which all writes begin."""
-    held = trial.site.plant("linger", f"{run} orbits")
+    held = trial.site.plant("linger", f"{run} fetch")
     yield from until(held.exists)
     yield from until(lambda: len(trial.site.jobs(state="running")) == 1)
     scratch, before = trial.site.settings.store_dir / "scratch", len(trial.site.logged("cannot write"))
@@ -158,16 +153,25 @@ def spoil_archive(trial, _):
     yield from until(lambda: set(trial.archive.faults_served) >= set(FAULTS))
 
 
-def plan(days, short):
+def plan(days, windows, short):
     """Return (name, disturbance, run). The short plan kills a whole worker in one stage only."""
     rapid, final = ([f"{day} {mode} r1" for day in days] for mode in ("rapid", "final"))
     stages = [*map(str, RUN_STAGES), "publish"]
     kills = [("kill child", stage) for stage in stages]
     kills += [("kill worker", stage) for stage in (["preprocess"] if short else stages)]
-    victims = itertools.cycle(rapid + final) if short else itertools.cycle((rapid[10:] + final)[::3])
-    chosen = [
-        (f"{action} in {stage}", partial(kill, action, stage), next(victims)) for action, stage in kills
-    ]
+    # Only final runs have arcs, and all but the first take over a day that the arc before has solved.
+    rapids, finals = (
+        itertools.cycle(runs if short else runs[::3]) for runs in (rapid[0 if short else 10 :], final)
+    )
+    chosen = []
+    for number, (action, stage) in enumerate(kills):
+        is_final = stage in ARC_STAGES or (number % 2 and (stage == "fetch" or stage not in DAY_STAGES))
+        chosen.append(
+            (f"{action} in {stage}", partial(kill, action, stage), next(finals if is_final else rapids))
+        )
+    for number, (action, stage) in enumerate([("kill child", "fetch"), ("kill worker", "solve")]):
+        window = windows[0 if short else 2 + 3 * number]  # before the scheduler's outage
+        chosen.append((f"{action} in {stage}", partial(kill, action, stage), f"{window.title} r1"))
     # These hold workers back, and would wait for each other if their runs overlapped.
     holding = {
         "Redis is wiped": (wipe_redis, final[0]),
@@ -190,6 +194,11 @@ def plan(days, short):
     ]
     if not short:
         chosen += [
+            (
+                "a held window is overtaken",
+                partial(hold_until_overtaken, windows[-4]),
+                f"{windows[-4].title} r1",
+            ),
             ("the power is cut", partial(kill_up, "export", True), rapid[19]),
             ("a held day is set aside", partial(hold_and_set_aside, timedelta(hours=6)), rapid[24]),
         ]

@@ -1,4 +1,4 @@
-"""The soak: simulated days in both modes, once undisturbed and once while everything breaks.
+"""The soak: simulated days in all three modes, once undisturbed and once while everything breaks.
 
 Run it as `python -m tests.soak.run [--days N]`. A failed soak leaves its folder, with each service's log.
 """
@@ -26,32 +26,38 @@ from polhode.configuration.modes import MODES
 from polhode.formats.clock import read_clock
 from polhode.formats.sp3 import read_sp3
 from polhode.service.publishing.layout import run_folder
-from tests.soak import disturbances, world
+from tests.soak import disturbances, windows, world
 from tests.soak.trial import DISTURBED, Trial
 
 # The last digit that each product prints.
 TOLERANCES = {"orbit_m": 1.001e-3, "clock_s": 1e-12, "pole_mas": 1e-3}
+# Four windows a day cost more than both daily runs, so the mode is switched on only for the days about the outage.
+WINDOW_DAYS = slice(12, 19)
+AFTER_A_GAP_M = 0.01  # RMS; the orbits of so small a network are several times less accurate than this
 
 
 @dataclass(frozen=True)
 class Solved:
     folder: Path
     pole_mas: np.ndarray
-    margin_h: float
 
     def read(self, reader, pattern):
         (path,) = (path for path in self.folder.glob(pattern) if "PRD" not in path.name)
         return reader(path)
 
 
+def daily_runs(site):
+    return [run for run in site.runs() if not run.edition.is_window]
+
+
 def collect(trial):
     """Check that each day has one published run in each mode, and return them."""
     site, solved = trial.site, {}
-    runs, poles = site.runs(), {row.run_id: row for row in site.all(select(EopValue))}
+    runs, poles = daily_runs(site), {row.run_id: row for row in site.all(select(EopValue))}
     assert [(run.title, run.state) for run in runs] == [
         (f"{day} {mode} r1", "accepted") for day in trial.days for mode in ("rapid", "final")
     ], [(run.title, run.state, run.message) for run in runs if run.state != "accepted"]
-    noted = {run.title for run in runs if run.message}
+    noted = {run.title for run in site.runs() if run.message}
     assert noted == {path.stem for path in site.faults.glob("*.doubt")}  # the held ones say who released them
     for run in runs:
         folder = site.settings.published_dir / run_folder(run.day, run.mode)
@@ -59,10 +65,8 @@ def collect(trial):
         assert listed == {
             path.name: sha256_of(path) for path in folder.iterdir() if path.name != "SHA256SUMS"
         }
-        pole, margin = poles[run.id], run.deadline_at - run.published_at
-        solved[run.day, run.mode] = Solved(
-            folder, np.array([pole.xp_mas, pole.yp_mas]), margin.total_seconds() / 3600
-        )
+        pole = poles[run.id]
+        solved[run.day, run.mode] = Solved(folder, np.array([pole.xp_mas, pole.yp_mas]))
     series = list(csv.DictReader((site.settings.published_dir / "eop/polhode.csv").read_text().splitlines()))
     assert [(row["day"], row["mode"]) for row in series] == [(str(day), "final") for day in trial.days]
     for row, day in zip(series, trial.days, strict=True):
@@ -70,7 +74,7 @@ def collect(trial):
     assert len(site.all(select(Comparison).filter_by(quantity="orbit_G_m"))) == len(runs)
     assert [(job.name, job.message) for job in site.jobs() if job.state != "done"] == []
     for warning in ("ZZZZ matches no station", "G40 matches no satellite"):
-        assert len(site.logged(warning, level="warning")) == len(runs)
+        assert len(site.logged(warning, level="warning")) == len(site.runs())
     site.wait_for(lambda: trial.dashboard.get("/healthz?strict=true").status_code == 200)
     assert site.all(select(Alert.message).filter_by(resolved_at=None)) == []
     checked = json.loads(trial.command("publish", "--json"))  # it hashes every file
@@ -81,7 +85,7 @@ def collect(trial):
 def check_predictions(trial):
     """Each run offers its prediction under two names, and the next day starts from it and is judged by it."""
     site = trial.site
-    for run in site.runs():
+    for run in daily_runs(site):
         folder, own = run_folder(run.day, run.mode), MODES[run.mode].prediction_digit
         names = [path.name for path in (site.settings.published_dir / folder).glob("PLH0OPSPRD_*")]
         assert len(names) == 2
@@ -106,32 +110,47 @@ def largest_differences(one, other):
 def soak(folder, day_count, report=print):
     report(f"simulating {day_count} days of {world.STATIONS} stations")
     days = world.simulate(folder / "simulated", day_count)
+    short = day_count < 25
+    hourly = world.hourly_files(folder / "hourly", days, list(days)[slice(2) if short else WINDOW_DAYS])
 
     with (
         ThreadPoolExecutor(1) as beside,
-        Trial(folder / "undisturbed", days, {}, report) as left_alone,
-        Trial(folder / "disturbed", days, DISTURBED, report) as battered,
+        Trial(folder / "undisturbed", days, hourly, {}, report) as left_alone,
+        Trial(folder / "disturbed", days, hourly, DISTURBED, report) as battered,
     ):
         left_alone.start(), battered.start()
         driven = beside.submit(left_alone.drive)
-        unmet = battered.drive(disturbances.plan(days, short=day_count < 20))
+        unmet = battered.drive(disturbances.plan(days, battered.windows, short))
         driven.result()
         assert not unmet, f"these never took effect: {unmet}"
         calm, rough = collect(left_alone), collect(battered)
         check_predictions(battered)
+        calm_windows, rough_windows = windows.check(left_alone), windows.check(battered)
+        assert list(calm_windows) == left_alone.windows
+        windows.check_downloads(left_alone)
+        margins = {
+            mode: [run.deadline_at - run.published_at for run in left_alone.site.runs(mode=mode)]
+            for mode in MODES
+        }
         assert left_alone.site.all(select(Alert.message)) == []
         lost = sum(job.crashes for job in battered.site.jobs())
         report(f"{lost} attempts were lost, and {len(battered.archive.faults_served)} requests were spoilt")
     assert (left_alone.up.popen.returncode, battered.up.popen.returncode) == (0, 0)
     assert not [one.info for one in psutil.process_iter(["cmdline"]) if str(folder) in str(one.info)]
-    for mode in ("rapid", "final"):
-        margin_h = min(calm[day, mode].margin_h for day in days)
+    for mode in MODES:
+        margin_h = min(margins[mode]).total_seconds() / 3600
         report(f"undisturbed, every {mode} product was out at least {margin_h:.1f} h before its deadline")
         assert margin_h > 0
     differences = [largest_differences(calm[key], rough[key]) for key in calm]
     largest = {name: float(max(row[name] for row in differences)) for name in TOLERANCES}
     report(f"largest differences between the two, over {len(calm)} runs: {largest}")
+    before_m, after_m = windows.differences_m(left_alone.windows, calm_windows, rough_windows)
+    report(
+        f"{len(calm_windows)} and {len(rough_windows)} windows were published: they differ by up to "
+        f"{before_m:.4f} m before the outage, and by {after_m:.4f} m RMS after it"
+    )
     assert all(largest[name] <= limit for name, limit in TOLERANCES.items())
+    assert before_m <= TOLERANCES["orbit_m"] and after_m <= AFTER_A_GAP_M
 
 
 def main():

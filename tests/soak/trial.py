@@ -5,10 +5,12 @@ import time
 from contextlib import ExitStack, suppress
 from datetime import timedelta
 
+import psutil
 from fastapi.testclient import TestClient
 from sqlalchemy import func, select
 
 from polhode.catalogue.database import CatalogueUnavailableError
+from polhode.catalogue.editions import Edition
 from polhode.catalogue.tables import UNFINISHED_RUNS, Heartbeat, Job, JobState
 from polhode.dashboard.app import create_app
 from polhode.service.servers.processes import ChildProcess, polhode_command
@@ -36,9 +38,10 @@ def until(condition):
 
 
 class Trial(ExitStack):
-    def __init__(self, folder, simulated_days, settings, report):
+    def __init__(self, folder, simulated_days, hourly, settings, report):
         super().__init__()
         self.folder, self.days, self._settings, self._report = folder, simulated_days, settings, report
+        self._hourly, self.windows = hourly, world.windows_within(list(hourly))
         self.stops = []  # moments that the clock does not jump past, until they are taken out again
         self.abandoned = False
 
@@ -62,8 +65,38 @@ class Trial(ExitStack):
         self.callback(self._stop)
         self.await_up(1)
         self.workers = [site.start_worker(), site.start_worker()]
-        self.dashboard = TestClient(create_app(site.catalogue, site.settings), base_url="http://localhost")
+        self._open_dashboard()
+        self.spare_scheduler = None
+        # The mode is taken out before the next window is due. After the schedule's last day there is none.
+        first, last = self.windows[0], self.windows[-1]
+        kept = timedelta(hours=5) if last.day < max(self.days) else timedelta(days=5)
+        self._switches = [
+            (*self._starts([first]), ["rapid", "final", "ultra"]),
+            (last.end + kept, ["rapid", "final"]),
+        ]
         site.wait_for(lambda: len(site.all(select(Heartbeat))) == 3)
+
+    def _open_dashboard(self):
+        app = create_app(self.site.catalogue, self.site.settings)
+        self.dashboard = TestClient(app, base_url="http://localhost")
+
+    def own_scheduler(self):
+        """Return the process of the scheduler that `up` runs, if it is there."""
+        for child in psutil.Process(self.up.popen.pid).children():
+            with suppress(psutil.NoSuchProcess):
+                if "scheduler" in child.cmdline():
+                    return child
+        return None
+
+    def _schedule(self, modes):
+        """Change the setting, and restart the schedulers, as an operator would."""
+        self.site.configure({"service.schedule.modes": modes})
+        self._open_dashboard()
+        old = self.site.wait_for(self.own_scheduler)
+        old.terminate()
+        if self.spare_scheduler:
+            self.spare_scheduler.kill(), self.spare_scheduler.start()
+        self.site.wait_for(lambda: self.own_scheduler() not in (None, old))
 
     def await_up(self, starts):
         def has_started():
@@ -94,7 +127,7 @@ class Trial(ExitStack):
 
     def drive(self, plan=()):
         """Go on until the service has nothing left to do. Return the disturbances that never took effect."""
-        site, self._arrivals = self.site, world.arrivals(self.days, self.archive)
+        site, self._arrivals = self.site, world.arrivals(self.days, self._hourly, self.archive)
         pending = {f"{name} ({run})": disturbance(self, run) for name, disturbance, run in plan}
         last_jump = self._reported = time.monotonic()
         while not self.abandoned:
@@ -118,6 +151,8 @@ class Trial(ExitStack):
             _, publish, day, files = self._arrivals.pop(0)
             publish(day, files)
         self.site.set_time(moment)
+        if self._switches and self._switches[0][0] <= moment:
+            self._schedule(self._switches.pop(0)[1])
 
     def _disturb(self, pending):
         for name, disturbance in list(pending.items()):
@@ -134,10 +169,16 @@ class Trial(ExitStack):
         self._disturb(pending)
         return any(stop <= self.site.now for stop in self.stops) or not self.site.is_idle()
 
+    @property
+    def daily(self):
+        return [Edition(day, mode) for day in self.days for mode in ("rapid", "final")]
+
+    def _starts(self, editions):
+        return [one.end + timedelta(hours=self.site.settings.mode(one.mode).start_h) for one in editions]
+
     def _next_moment(self):
         site = self.site
-        hours = site.settings.mode("rapid").start_h, site.settings.mode("final").start_h
-        starts = [end_of(day) + timedelta(hours=start_h) for day in self.days for start_h in hours]
+        starts = self._starts(self.daily + self.windows) + [time for time, _ in self._switches]
         awaited = select(Job.not_before).where(Job.state == JobState.PENDING, Job.not_before.is_not(None))
         now = site.now
         return min((time for time in (*starts, *self.stops, *site.all(awaited)) if time > now), default=None)
@@ -159,5 +200,5 @@ class Trial(ExitStack):
         if time.monotonic() - self._reported > _REPORT_S:
             self._reported = time.monotonic()
             ended = sum(run.state not in UNFINISHED_RUNS for run in self.site.runs())
-            count = f"{ended} of {2 * len(self.days)} runs have ended"
+            count = f"{ended} of {len(self.daily + self.windows)} runs have ended"
             self._report(f"{self.folder.name}, {self.site.now:%Y-%m-%d %H:%M}: {count}")

@@ -59,19 +59,36 @@ def check_downloads(trial):
     assert hourly and len(hourly) == len(set(hourly))
 
 
-def differences_m(windows, calm, rough):
-    """Return the largest difference while both services had the same windows, and the largest RMS afterwards.
+def differences_m(trial, calm, rough):
+    """Return how far the two services' windows differ before the first gap, and after it, and how far off they are.
 
-    From a gap on, a window starts from other orbits, and its prediction has another arc behind it. So those
-    are compared only in their observed half.
+    The first figure is the largest difference. From a gap on, a window starts from other orbits and has another arc
+    behind its prediction, so the other two are the RMS over the observed halves.
     """
-    gap = min(window for window in windows if window not in rough)
-    before, after = [0.0], [0.0]
-    for window, orbits in rough.items():
-        assert orbits.satellites == calm[window].satellites
-        apart_m = orbits.position_m - calm[window].position_m
-        if window < gap:
-            before.append(np.nanmax(np.abs(apart_m)))
-        else:
-            after.append(np.sqrt(np.nanmean(apart_m[: len(apart_m) // 2] ** 2)))
-    return float(max(before)), float(max(after))
+    gap = min(window for window in trial.windows if window not in rough)
+    before = [np.abs(rough[window].position_m - calm[window].position_m) for window in rough if window < gap]
+    later = [window for window in rough if window > gap]
+    apart = [observed_less(rough[window], [calm[window]]) for window in later]
+    errors = [observed_less(calm[window], truths_of(window, trial.days)) for window in later]
+    return float(np.nanmax(before)), rms(apart), rms(errors)
+
+
+def truths_of(window, simulated_days):
+    days = [day for day in simulated_days if 0 <= (day - window.day).days <= 1]
+    return [read_sp3(path) for day in days for path in simulated_days[day].truth.glob("*_ORB.*")]
+
+
+def observed_less(orbits, others):
+    """Return the coordinate differences of a window's observed half from other orbits."""
+    parts = []
+    for other in others:
+        _, rows, other_rows = np.intersect1d(
+            orbits.epochs[: len(orbits.epochs) // 2], other.epochs, return_indices=True
+        )
+        _, own, theirs = np.intersect1d(orbits.satellites, other.satellites, return_indices=True)
+        parts.append((orbits.position_m[rows][:, own] - other.position_m[other_rows][:, theirs]).ravel())
+    return np.concatenate(parts)
+
+
+def rms(differences):
+    return float(np.sqrt(np.nanmean(np.concatenate(differences) ** 2)))

@@ -63,15 +63,19 @@ def inputs_of(simulated):
     return sorted(path for path in simulated.inputs.iterdir() if not path.name.startswith("eop"))
 
 
+def _is_silent(day):
+    return (day - FIRST_DAY).days % 5 == 1
+
+
 def arrivals(simulated_days, hourly, archive):
     """Return (time, publishing function, day, files) in order.
 
-    One station is always two hours late. Every fifth day another misses the rapid run altogether.
-    Hourly files take ten minutes, but that station's before noon misses the first look.
+    One station is always two hours late. Every fifth day another misses the rapid run altogether, and sends no
+    hourly files. Those take ten minutes, but the late station's last one before noon misses the first look.
     """
     coming = [(end_of(FIRST_DAY), archive.add_reference, FIRST_DAY, [Path(astropy_iers_data.IERS_B_FILE)])]
-    for number, (day, simulated) in enumerate(simulated_days.items()):
-        delays_h = {"S005": 2.5, "S009": 100.0 if number % 5 == 1 else 0.5}
+    for day, simulated in simulated_days.items():
+        delays_h = {"S005": 2.5, "S009": 100.0 if _is_silent(day) else 0.5}
         for path in inputs_of(simulated):
             time = end_of(day) + timedelta(hours=delays_h.get(path.name[:4], 0.5))
             coming.append((time, archive.add_inputs, day, [path]))
@@ -80,6 +84,8 @@ def arrivals(simulated_days, hourly, archive):
     for day, folders in hourly.items():
         for hour, folder in folders.items():
             for path in sorted(folder.iterdir()):
+                if path.name.startswith("S009") and _is_silent(day):
+                    continue
                 minutes = 40 if (path.name[:4], hour) == ("S005", 11) else 10
                 time = end_of(day) + timedelta(hours=hour - 23, minutes=minutes)
                 coming.append((time, partial(archive.add_hourly, hour), day, [path]))

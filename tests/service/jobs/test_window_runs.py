@@ -54,6 +54,7 @@ def test_windows_are_solved_from_hourly_files_as_they_come(site, admin, tmp_path
         assert len(hours) == len(set(hours)) == 14 * 24 + 13 * 6
 
     (gates,) = site.all(select(Run.gates).filter_by(id=run.id))
+    assert "minimum_phase_biases" not in gates
     assert gates["minimum_last_hour_share"]["value"] == 13 / 14
     assert 0 < gates["orbit_jump_m"]["value"] < gates["prediction_jump_m"]["value"]
     inputs = site.all(select(RunInput.name).filter_by(run_id=run.id, station=""))
@@ -66,5 +67,4 @@ def test_windows_are_solved_from_hourly_files_as_they_come(site, admin, tmp_path
     assert {row["a_priori"] for row in summary["satellites"].values()} == {"prediction"}
     orbits = read_sp3(published / "PLH0OPSULT_20200010600_02D_15M_ORB.SP3")
     error_m = windows.rms([windows.observed_less(orbits, windows.truths_of(run.edition, days))])
-    print(error_m, gates, [(j.stage, j.seconds) for j in site.jobs(run_id=run.id)])
-    assert error_m < 0.1
+    assert error_m < 0.04

@@ -44,6 +44,7 @@ def validate(work: Work) -> Outcome:
     jumps_m, day_before = _jumps_m(work, files["ORB"])
     gates = check_gates(summary, jumps_m, work.config.service, work.run.mode)
     if work.run.edition.is_window:
+        gates.pop("minimum_phase_biases", None)  # a window publishes no biases
         gates |= _of_window(work, files["ORB"], summary)
     headers = {
         job.subject: job.result or {} for job in work.jobs(Stage.PREPROCESS) if job.state == JobState.DONE

@@ -6,6 +6,8 @@ import threading
 import pytest
 import uvicorn
 
+from polhode.catalogue.editions import Edition
+from polhode.catalogue.tables import Run
 from polhode.dashboard.app import create_app
 from tests.dashboard.conftest import TODAY
 from tests.dashboard.history import after, end_present, gates
@@ -83,3 +85,19 @@ def test_a_late_day(settings, page, screen):
     assert "yes 2020-04-09 rapid passed its gates" in good
     assert "goes on by itself" in todo
     assert copied(page, page.locator("#todo .command")) == "polhode logs --day 2020-04-10 --mode rapid"
+
+
+def test_a_held_window_beside_the_daily_modes(filled, page, screen):
+    end_present(filled, "accepted", published_at=after(TODAY, 2.1))
+    common = {"mode": "ultra", "station_count": 70, "satellite_count": 32, "phase_rms_m": 0.008}
+    with filled.transaction() as session:
+        for end_h, state, limits in ((-6, "accepted", gates()), (0, "held", gates(phase_rms_m=0.031))):
+            window = Edition.last_ended("ultra", after(TODAY, end_h))
+            times = {"created_at": window.end, "deadline_at": after(TODAY, end_h + 2)}
+            times["published_at"] = after(TODAY, end_h + 1) if state == "accepted" else None
+            session.add(Run(day=window.day, hour=window.hour, state=state, gates=limits, **times, **common))
+    verdict, out, good, todo = first_screen(page, screen)
+    assert verdict == "2020-04-11T00:00 ultra is 10 min late, and is held."
+    assert "yes 2020-04-10 rapid came out" in out and "The newest is 2020-04-10T18:00" in out
+    assert "doubtful 2020-04-11T00:00 ultra fails 1 of 4 gates" in good
+    assert "polhode release --end 2020-04-11T00:00 --mode ultra --revision 1" in todo

@@ -13,6 +13,7 @@ import numpy as np
 from benchmarks.measures import SHARED_DATA, product
 from polhode.analysis.compare.common import fit_helmert
 from polhode.analysis.compare.eop import compare_eop
+from polhode.configuration.config import load_config
 from polhode.core.arc import Arc
 from polhode.core.constants import DAY_S, MAS_RAD
 from polhode.core.time import mjd_of_epoch, seconds_since
@@ -40,11 +41,17 @@ _ACCURACY_M, _POSITIONS = {"G": 0.015, "R": 0.04}, 8
 _EVENT_M = 5.0  # a prediction that is further off has met a manoeuvre or a jump, which none can foresee
 
 
-def solved_window(hour, out, earlier=None, second_inputs=DAYS[1] / "inputs"):
+def solved_window(hour, out, earlier=None, earlier_h=24, second_inputs=DAYS[1] / "inputs"):
     """Solve the window that ends on the second real day, from the `earlier` run's products if there is one."""
     data = [SHARED_DATA / "tables", DAYS[0] / "inputs", second_inputs]
     data += [earlier] if earlier else [day / "a_priori" for day in DAYS]
-    solve_window(datetime(2020, 1, 2, hour), "ultra", data, out)
+    solve_window(
+        datetime(2020, 1, 2, hour),
+        "ultra",
+        data,
+        out,
+        load_config([], [f"network.prediction_earlier_h={earlier_h}"]),
+    )
     return out
 
 
@@ -156,12 +163,13 @@ def series_figures():
 
 
 def window_figures(folder):
-    alone = {f"{hour:02d} h": solved_window(hour, folder / str(hour)) for hour in (0, 6, 12, 18)}
-    chained = {
-        f"{hour:02d} h after 00": solved_window(hour, folder / f"{hour}+", folder / "0")
-        for hour in (6, 12, 18)
+    """The first window has no earlier observations. The last run has the first one's product and no other SP3."""
+    runs = {f"{hour:02d} h": solved_window(hour, folder / str(hour)) for hour in (0, 6, 12, 18)}
+    runs |= {
+        f"{hour:02d} h alone": solved_window(hour, folder / f"{hour}-", earlier_h=0) for hour in (6, 12, 18)
     }
-    return {name: against_code(out) for name, out in (alone | chained).items()}
+    runs["12 h after 00"] = solved_window(12, folder / "12+", folder / "0")
+    return {name: against_code(out) for name, out in runs.items()}
 
 
 def _print(columns):

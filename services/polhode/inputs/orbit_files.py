@@ -53,10 +53,13 @@ def own_earlier_orbits(
             float(np.nan_to_num(sp3.accuracy_m, nan=1).mean()),
             path.name,
         )
-        found.append(
-            (rank, replace(sp3, position_m=np.where(sp3.predicted[..., None], np.nan, sp3.position_m)))
-        )
+        found.append((rank, without_predictions(sp3)))
     return {rank[-1]: sp3 for rank, sp3 in sorted(found, key=lambda entry: entry[0])}
+
+
+def without_predictions(sp3: Sp3) -> Sp3:
+    assert sp3.predicted is not None
+    return replace(sp3, position_m=np.where(sp3.predicted[..., None], np.nan, sp3.position_m))
 
 
 def _is_own(path: Path, centre: str, mjd: int, earliest_s: float, latest_s: float) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,6 +53,24 @@ def files_by_station(
         else:
             findings += warned(f"{cause}; the file is left out")
     return dict(sorted(found.items())), findings + stations_left_out(rejected)
+
+
+def hours_observed_before(files: Mapping[Kind, Sequence[Path]], arc: Arc, most_h: float) -> int:
+    """Return for how many whole hours before the arc half of its stations have files, by their headers."""
+    longer, first_s, within = (
+        replace(arc, start_s=arc.start_s - 3600 * most_h),
+        dict[str, float](),
+        set[str](),
+    )
+    for path in files[Kind.observation]:
+        with suppress(PolhodeError):  # `files_by_station` reports it
+            header = read_obs_header(path)
+            if header.first_epoch is not None and _touches(header, longer):
+                own_s = float(seconds_since(arc.mjd, header.first_epoch))
+                first_s[header.station] = min(own_s, first_s.get(header.station, own_s))
+                within |= {header.station} if _touches(header, arc) else set()
+    usual_s = np.median([first_s[name] for name in within] or arc.start_s)
+    return int(np.clip((arc.start_s - usual_s + EDGE_S) / 3600, 0, most_h))
 
 
 def read_tracks(

@@ -20,10 +20,13 @@ from polhode.formats.detect import Kind, scan
 from polhode.formats.eop import write_eop
 from polhode.formats.observations.epoch_kernel import LINE
 from polhode.formats.observations.index import index_obs
+from polhode.inputs.stations import hours_observed_before
+from polhode.processing.network.day import DayJob
 from polhode.solutions.simulation.hourly import write_hourly
 
 DAYS, END = (date(2020, 1, 1), date(2020, 1, 2)), datetime(2020, 1, 2, 6)
-CONFIG = load_config([], ["preprocess.interval_s=600"])
+COARSE = "preprocess.interval_s=600"
+CONFIG = load_config([], [COARSE, "network.prediction_earlier_h=0"])
 
 
 @pytest.fixture(scope="module")
@@ -100,15 +103,23 @@ def test_hourly_files_that_stop_at_the_end_give_the_same_bytes_whatever_the_late
         assert product(tmp_path / "out", content).read_bytes() == product(window, content).read_bytes()
 
 
+def test_the_hours_before_a_window_are_told_by_the_headers(days):
+    files, arc = scan([day.inputs for day in days]), DayJob(DAYS[1], "ultra", CONFIG, end_h=17).arc
+    assert [hours_observed_before(files, arc, most_h) for most_h in (24, 6, 0)] == [17, 6, 0]
+    assert hours_observed_before(scan([days[1].inputs]), arc, 24) == 0
+
+
 @pytest.mark.long
 def test_a_later_window_starts_from_an_earlier_one_and_predicts_from_both(days, window, tmp_path):
     data = [
         *listed(observed(days), Kind.navigation),
         shutil.copy(product(window, "ORB"), tmp_path / "any name"),
     ]
-    summary = solve_window(datetime(2020, 1, 2, 17), "ultra", data, tmp_path / "out", CONFIG)
+    summary = solve_window(
+        datetime(2020, 1, 2, 17), "ultra", data, tmp_path / "out", load_config([], [COARSE])
+    )
     assert {entry["a_priori"] for entry in summary["satellites"].values()} == {"prediction"}
-    assert summary["prediction"]["earlier_files"] == ["any name"]
+    assert summary["prediction"]["earlier_orbits"] == ["any name"]
     assert {entry["earlier_h"] for entry in summary["prediction"]["satellites"].values()} == {11}
     later = compare_files(
         product(tmp_path / "out", "ORB"), product(days[1].truth, "ORB"), np.datetime64("2020-01-02T17")
@@ -149,12 +160,13 @@ def test_cutting_real_files_at_the_end_changes_no_byte(shared_data, real_window,
 
 
 @pytest.mark.long
-def test_a_real_window_meets_its_limits_and_gains_by_the_one_before(real_window, tmp_path):
-    alone = against_code(real_window)
+def test_a_real_window_meets_its_limits_and_gains_by_the_hours_before_it(real_window, tmp_path):
+    longer, alone = against_code(real_window), against_code(solved_window(6, tmp_path, earlier_h=0))
     assert alone["satellites"] >= 30 and alone["observed_mm"] < 22 and alone["first_6_h_mm"] < 45
-    chained = against_code(solved_window(6, tmp_path / "chained", solved_window(0, tmp_path / "first")))
-    assert chained["predicted_mm"] < 0.8 * alone["predicted_mm"]
-    assert all(0.5 < figures["first_6_h_over_sigma"] < 1.5 for figures in (alone, chained))
+    assert (
+        longer["observed_mm"] == alone["observed_mm"] and longer["predicted_mm"] < 0.8 * alone["predicted_mm"]
+    )
+    assert all(0.5 < figures["first_6_h_over_sigma"] < 1.5 for figures in (alone, longer))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from polhode.configuration.config import Config, load_config
-from polhode.configuration.modes import day_and_hour, mode_named
+from polhode.configuration.modes import DAY_H, day_and_hour, mode_named
 from polhode.core.errors import PolhodeError
 from polhode.core.findings import Findings, stations_left_out, warned
 from polhode.core.threads import started_map
@@ -16,7 +16,8 @@ from polhode.core.timescales import own_leap_seconds
 from polhode.formats.detect import Kind, scan
 from polhode.inputs.channels import KnownChannels
 from polhode.inputs.leap_seconds import use_leap_seconds
-from polhode.inputs.stations import files_by_station
+from polhode.inputs.orbit_files import without_predictions
+from polhode.inputs.stations import files_by_station, hours_observed_before
 from polhode.processing.network.arc import DayAlone, arc_solution
 from polhode.processing.network.compile_ahead import compiling_ahead
 from polhode.processing.network.day import DayJob, Files, a_priori_orbits, adjusted, solution_of
@@ -29,6 +30,8 @@ from polhode.solutions.network.context import Context
 from polhode.solutions.network.stations import require_enough
 
 _MOST_DAYS = 9  # further days change nothing, so a longer arc is a slip of the hand
+_LEAST_EARLIER_H = 3  # fewer are not worth a second solution
+_EARLIER_INTERVAL_S = 300.0  # enough for orbits, and far cheaper than the clocks' 30 s
 _Progress = Callable[[str], None]
 
 
@@ -80,6 +83,9 @@ def _solve(
     with timer.stage("inputs"):
         files = scan(data)
     context, apriori, tracks, findings = _prepared(job, files, timer, progress)
+    if job.is_window and not context.earlier_orbits:
+        context, of_earlier = _with_earlier_window(job, context, files)
+        findings += of_earlier
     adjustment = adjusted(context, apriori, tracks, findings, job.config.typed)
     solution = solution_of(job, adjustment)
     if other_days:
@@ -91,6 +97,25 @@ def _solve(
     export(job, solution, out, timer)
     write_report(out, solution.summary, [one.header for one in tracks])
     return solution.summary
+
+
+def _with_earlier_window(job: DayJob, context: Context, files: Files) -> tuple[Context, Findings]:
+    """Solve the window that starts with the observations before this one, so that the prediction has a longer arc."""
+    hours = hours_observed_before(files, job.arc, min(job.config.network.prediction_earlier_h, DAY_H))
+    if hours < _LEAST_EARLIER_H:
+        return context, Findings()
+    interval_s = max(job.config.preprocess.interval_s, _EARLIER_INTERVAL_S)
+    coarse = job.config.preprocess.model_copy(update={"interval_s": interval_s})
+    day, end_h = day_and_hour(job.end - timedelta(hours=hours))
+    earlier = DayJob(day, job.mode, job.config.model_copy(update={"preprocess": coarse}), end_h)
+    name = f"the observations of the {hours} h before"
+    try:
+        with context.timer.stage("earlier_window"):
+            prepared = _prepared(earlier, files, Timer(), lambda step: context.progress(f"{name}: {step}"))
+            orbits = solution_of(earlier, adjusted(*prepared)).products.orbits
+    except PolhodeError as error:
+        return context, warned(f"the prediction does without {name}: {' '.join(str(error).split())}")
+    return replace(context, earlier_orbits={name: without_predictions(orbits)}), Findings()
 
 
 def _other_days(job: DayJob, first: date, last: date) -> list[date]:

@@ -146,7 +146,7 @@ def _summary(orbits: Sp3, sigma_m: Floats, earlier: EarlierOrbits, longer: Longe
                 for own_m in [sigma_m[: int(hours * _HOUR_S / _SAMPLING_S), k]]
             },
         }
-    return {"earlier_files": list(earlier.files), "satellites": satellites}
+    return {"earlier_orbits": list(earlier.files), "satellites": satellites}
 
 
 def _fallbacks(orbits: Sp3, longer: LongerArc) -> Findings:

@@ -35,7 +35,7 @@ def ultra_rapid_orbits(solved: Sp3, predicted: Sp3) -> Sp3:
         position_m=then(position_m, predicted.position_m),
         clock_s=then(clock_s, predicted.clock_s),
         orbit_type=predicted.orbit_type,
-        accuracy_m=np.hypot(solved.accuracy_m, np.nan_to_num(predicted.accuracy_m)) / np.sqrt(2),
+        accuracy_m=np.hypot(solved.accuracy_m, np.fmax(predicted.accuracy_m, solved.accuracy_m)) / np.sqrt(2),
         sigma_m=then(sigma_m, predicted.sigma_m),
         manoeuvre=_flags_at(solved.epochs, solved.manoeuvre, np.append(epochs, predicted.epochs[:-1])),
         predicted=then(_flags_at(solved.epochs, solved.predicted, epochs), predicted.predicted),

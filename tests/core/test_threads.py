@@ -1,5 +1,8 @@
 """Work that starts before its results are wanted."""
 
+import os
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -28,3 +31,16 @@ def test_a_started_map_works_meanwhile_and_drops_what_is_not_wanted(monkeypatch)
     with started_map(work, range(10_000)):
         assert begun.wait(60)
     assert 0 < len(done) < 10_000
+
+
+def test_a_blas_that_is_loaded_after_the_first_map_is_limited_too():
+    program = """
+import numpy, threadpoolctl
+from polhode.core.threads import parallel_map
+parallel_map(abs, [0])
+import scipy.linalg
+threadpoolctl.threadpool_limits(2)
+(pools,) = parallel_map(lambda _: threadpoolctl.threadpool_info(), [0])
+assert {pool["num_threads"] for pool in pools} == {1}, pools
+"""
+    subprocess.run([sys.executable, "-c", program], check=True, env=os.environ | {"OMP_NUM_THREADS": "2"})

@@ -1,6 +1,7 @@
 """Parallel work on short-lived threads, which is safe in forked workers."""
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -65,12 +66,13 @@ def started_map(
 
 def _one_blas_thread() -> AbstractContextManager[Any]:
     """The threads fill the cores already, and those of BLAS would only make them wait."""
-    limit: AbstractContextManager[Any] = _blas().limit(limits=1)
+    limit: AbstractContextManager[Any] = _blas("scipy.linalg" in sys.modules).limit(limits=1)
     return limit
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas(with_scipy: bool) -> ThreadpoolController:
+    """A controller knows the libraries that were loaded when it was made, and scipy brings a BLAS of its own."""
     return ThreadpoolController()
 
 

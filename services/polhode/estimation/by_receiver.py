@@ -23,10 +23,11 @@ from polhode.estimation.factor import (
     share_where_tied,
 )
 from polhode.estimation.normals import receiver_rows
-from polhode.estimation.schedule import idle_step, owners
+from polhode.estimation.schedule import Usage, idle_step
 from polhode.estimation.squares import subtract_squares
 from polhode.estimation.sweep import ReducedProblem
 
+_IDLE = SHARED - 1  # the owner of a parameter that meets no other, and so has a step of its own
 _AT_A_TIME = 4  # receivers for each thread, whose normals wait in memory
 
 
@@ -52,9 +53,10 @@ class _Normals:
 def factor_by_receiver(problem: ReducedProblem, prior: sparse.csr_array, kept: Ints, tied: Ints) -> Factor:
     """Late constraints may touch `kept` and `tied`. The tied ones wait with their receivers."""
     design = problem.design
-    owner = owners(design, problem.weight)
-    steps = [idle_step(design, problem.weight, prior, np.concatenate([kept, tied]))]
-    owner[kept], owner[steps[0].parameters] = SHARED, design.receivers  # the idle ones go with no receiver
+    usage = Usage.of(design, problem.weight, design.epochs)
+    steps = [idle_step(usage, prior, np.concatenate([kept, tied]))]
+    owner = usage.owner.copy()
+    owner[kept], owner[steps[0].parameters] = SHARED, _IDLE
     owner = share_where_tied(owner, prior)
     shared = _shared(problem, owner, kept)
     is_tied, parameters = np.isin(np.arange(design.parameters), tied), shared.columns[shared.columns >= 0]

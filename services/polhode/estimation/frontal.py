@@ -11,7 +11,7 @@ from scipy.linalg import blas
 from polhode.core.arrays import Floats, Ints, compiled
 from polhode.estimation.factor import SPARE, Factor, Step, eliminate, reduce_corner
 from polhode.estimation.normals import add_epochs
-from polhode.estimation.schedule import idle_step, plan
+from polhode.estimation.schedule import Usage, idle_step, plan
 from polhode.estimation.squares import subtract_squares
 from polhode.estimation.sweep import ReducedProblem
 
@@ -25,8 +25,9 @@ def factor_by_epoch(problem: ReducedProblem, prior: sparse.csr_array, kept: Ints
     """
     design, entries = problem.design, prior.tocoo()
     batch_epochs = int(np.clip(round(design.epochs / _BATCHES), 1, _MOST_SAMPLES))
-    steps = [idle_step(design, problem.weight, prior, np.concatenate([kept, tied]))]
-    schedule = plan(design, problem.weight, entries, kept, steps[0].parameters, batch_epochs)
+    usage = Usage.of(design, problem.weight, batch_epochs)
+    steps = [idle_step(usage, prior, np.concatenate([kept, tied]))]
+    schedule = plan(usage, entries, kept, steps[0].parameters)
     slot, front = schedule.slot, _Front(schedule.slot, schedule.front_size, len(tied))
     upper = slot[entries.row] <= slot[entries.col]
     entry_batch = np.where(upper, np.maximum(schedule.first[entries.row], schedule.first[entries.col]), -1)

@@ -23,32 +23,48 @@ class Schedule:
     front_size: int
 
 
-def idle_step(design: Design, weight: Floats, prior: sparse.csr_array, late: Ints) -> Step:
+@dataclass(frozen=True)
+class Usage:
+    """Each parameter's `first` and `last` batch of epochs with an observation, and its receiver or `SHARED`.
+
+    One that no observation has ends in batch -1, and goes with the first receiver.
+    """
+
+    batches: int
+    first: Ints
+    last: Ints
+    owner: Ints
+
+    @classmethod
+    def of(cls, design: Design, weight: Floats, batch_epochs: int) -> "Usage":
+        batches = max(1, round(design.epochs / batch_epochs))
+        first, last, owner = _lifetimes(design, weight, batch_epochs, batches)
+        return cls(batches, first, last, np.where(owner == _UNSEEN, 0, owner))
+
+
+def idle_step(usage: Usage, prior: sparse.csr_array, late: Ints) -> Step:
     """Return the step of the parameters that meet no other, such as the thousands of scraps of a slipping receiver."""
-    alone = (_lifetimes(design, weight, design.epochs, 1)[1] < 0) & (np.diff(prior.indptr) == 1)
+    alone = (usage.last < 0) & (np.diff(prior.indptr) == 1)
     alone[late] = False
     idle = np.flatnonzero(alone)
     return Step(idle, np.sqrt(prior.diagonal()[idle]), np.zeros(0, int), np.zeros((len(idle), 0)))
 
 
-def plan(
-    design: Design, weight: Floats, prior: sparse.coo_array, kept: Ints, idle: Ints, batch_epochs: int
-) -> Schedule:
+def plan(usage: Usage, prior: sparse.coo_array, kept: Ints, idle: Ints) -> Schedule:
     """Schedule the parameters. Those that a constraint ties overlap, and `kept` ones stay to the end.
 
     The `idle` ones are in no batch.
     """
-    batches = max(1, round(design.epochs / batch_epochs))
-    first, last, _ = _lifetimes(design, weight, batch_epochs, batches)
+    batches, first, last = usage.batches, usage.first.copy(), usage.last.copy()
     unobserved = last < 0
-    tied = np.full(design.parameters, batches - 1)
+    tied = np.full(len(first), batches - 1)
     np.minimum.at(tied, prior.row, first[prior.col])
     first[unobserved] = last[unobserved] = tied[unobserved]
     np.maximum.at(last, prior.row, first[prior.col])
     last[kept] = batches - 1
     first[idle] = last[idle] = -1
 
-    slot = np.zeros(design.parameters, np.int64)
+    slot = np.zeros(len(first), np.int64)
     free, size = np.zeros(0, np.int64), 0
     for batch in range(batches):
         entering = np.flatnonzero(first == batch)
@@ -58,12 +74,6 @@ def plan(
         slot[entering] = free[: len(entering)]
         free = np.sort(np.concatenate([free[len(entering) :], slot[last == batch]]))
     return Schedule(batches, first, last, slot, size)
-
-
-def owners(design: Design, weight: Floats) -> Ints:
-    """Return each parameter's receiver, or `SHARED`. One that no observation has goes with the first receiver."""
-    owner = _lifetimes(design, weight, design.epochs, 1)[2]
-    return np.where(owner == _UNSEEN, 0, owner)
 
 
 @compiled

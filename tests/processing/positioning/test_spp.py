@@ -89,6 +89,13 @@ def test_command_gives_position_and_dop(abmf, data, polhode, tmp_path):
     assert "GLONASS contributes nothing" in printed.stderr
 
 
+@pytest.mark.parametrize("flags", [[], ["positioning.systems=GREC"], ["positioning.systems=GE"]])
+def test_a_system_that_the_file_lacks_is_missed_only_if_it_was_asked_for(abmf, data, config, tmp_path, flags):
+    write_obs(path := tmp_path / "gps.rnx", read_station([abmf], "G", HOUR))
+    report = run_spp([path], data[:1], with_overrides(config, flags).as_typed(flags)).report
+    assert any("Galileo contributes nothing" in text for text in report["warnings"]) == bool(flags)
+
+
 def test_beidou_alone_gives_the_position_of_gps(shared_data, config):
     """Real BeiDou signals: its time is 14 s behind GPS's, and some satellites fly as high as geostationary ones."""
     folder, span = shared_data / "2020-177", Span(end=np.datetime64("2020-06-25T03:00"))

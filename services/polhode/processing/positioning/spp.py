@@ -9,7 +9,6 @@ import numpy as np
 from polhode.configuration.config import Config
 from polhode.core.constants import SPEED_OF_LIGHT_M_S
 from polhode.core.errors import PolhodeError
-from polhode.core.systems import SYSTEMS
 from polhode.core.time import epochs_at, mjd_of_epoch
 from polhode.formats.detect import Kind
 from polhode.formats.exclusions import EVERY_CENTRE
@@ -28,8 +27,7 @@ from polhode.processing.positioning import report
 from polhode.processing.positioning.requests import barred_by_request, left_out_warnings
 from polhode.solutions.positioning.sky import local_offset_m
 from polhode.solutions.positioning.spp import CodePositions, solve_spp
-
-_USUALLY_TRACKED = "GR"  # where no systems were chosen, a file without the others is worth no warning
+from polhode.solutions.positioning_settings import PositioningSettings
 
 
 @dataclass(frozen=True)
@@ -68,11 +66,12 @@ def run_spp(
     centre_m = solution.position_m[solved].mean(0)
     scatter_m = local_offset_m(solution.position_m[solved], centre_m).std(0)
     systems = {}
-    expected = _USUALLY_TRACKED if len(settings.systems) == len(SYSTEMS) else settings.systems
+    # By default spp takes whatever the file has, so only a system that was asked for can be missing from it.
+    asked = "positioning.systems" in config.typed or settings.systems != PositioningSettings().systems
     for letter in settings.systems:
         own = [name[0] == letter for name in obs.satellites]
         systems[letter] = {"read": int(obs.observed()[:, own].sum()), "used": int(used[:, own].sum())}
-        if not systems[letter]["used"] and (systems[letter]["read"] or letter in expected):
+        if not systems[letter]["used"] and (systems[letter]["read"] or asked):
             warnings.append(report.nothing_used(letter, systems[letter]["read"]))
     summary = {
         "station": obs.header.station,

@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime
 
 import pytest
 from fastapi.testclient import TestClient
-from sqlalchemy import select
+from sqlalchemy import delete, select
 
 from polhode.catalogue import stations
 from polhode.catalogue.earlier import predictions_for, solved_before
@@ -187,6 +187,12 @@ def test_commands_name_a_window_by_its_end(site, client, admin, monkeypatch):
         (["--mode=rapid"], "--day"),
     ):
         assert advice in admin("rerun", *wrong, status=2)
+
+
+def test_a_catalogue_without_windows_leaves_the_latest_folder(site, admin):
+    with site.catalogue.transaction() as session:
+        session.execute(delete(Run))
+    assert "0 removed" in admin("publish") and latest(site) == "2020-01-02T00:00:00"
 
 
 def test_the_latest_folder_is_repaired_and_work_files_go_sooner(site, admin):

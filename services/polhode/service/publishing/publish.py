@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
-from sqlalchemy import func, literal, select, tuple_, update
+from sqlalchemy import exists, func, literal, select, tuple_, update
 from sqlalchemy.orm import Session
 
 from polhode.archive.store import FileStore, StoreError, flush_to_disk, safe_name, sha256_of
@@ -120,7 +120,10 @@ def _publish_latest(session: Session, tree: "_Tree") -> None:
     for mode in WINDOW_MODES:
         accepted = select(Run).where(Run.mode == mode, Run.state == RunState.ACCEPTED)
         if (run := session.scalar(accepted.order_by(Run.day.desc(), Run.hour.desc()).limit(1))) is None:
-            tree.remove(latest_folder(mode))
+            if session.scalar(
+                select(exists().where(Run.mode == mode))
+            ):  # or the catalogue may be the wrong one
+                tree.remove(latest_folder(mode))
         elif (own := run_folder(*run.edition)) not in tree.unfinished:
             listed = (line.split() for line in _content(tree.root / own / CHECKSUMS).decode().splitlines())
             sources = {name: (tree.root / own / name, digest) for digest, name in listed}

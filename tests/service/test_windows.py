@@ -136,6 +136,7 @@ def test_no_window_lies_outside_the_days_of_the_schedule(site):
 @pytest.mark.parametrize(
     ("errors_m", "gate"), [((0.6, 0.0), "orbit_jump_m"), ((0.0, 1.2), "prediction_jump_m")]
 )
+@pytest.mark.long
 def test_a_window_that_jumps_is_held_and_late_until_the_next_is_out(
     site, client, monkeypatch, errors_m, gate
 ):
@@ -152,6 +153,7 @@ def test_a_window_that_jumps_is_held_and_late_until_the_next_is_out(
     assert "2020-01-02T06:00" not in client.get("/").text.partition('id="alerts"')[0]
 
 
+@pytest.mark.long
 def test_commands_name_a_window_by_its_end(site, client, admin, monkeypatch):
     spoil(monkeypatch, 6, (0.6, 0.6))
     go_to(site, 2, 8, 1)

@@ -12,19 +12,26 @@ from benchmarks.measures import SHARED_DATA, product
 from benchmarks.trials import FIRST_DAY
 from polhode.configuration.config import load_config
 from polhode.core.arc import Arc
+from polhode.core.constants import SPEED_OF_LIGHT_M_S
 from polhode.core.time import mjd_of, mjd_of_epoch, seconds_since
+from polhode.core.timer import Timer
 from polhode.formats.detect import scan
 from polhode.formats.sp3 import read_sp3, write_sp3
+from polhode.inputs.stations import files_by_station
 from polhode.inputs.tables import load_tables
-from polhode.orbits.dynamics import OrbitModel
+from polhode.orbits.dynamics import PULSES, OrbitModel
+from polhode.orbits.manoeuvres import resized
 from polhode.orbits.settings import ForceSettings
 from polhode.orbits.split_fit import fit_split_orbits
+from polhode.processing.network.day import DayJob, a_priori_orbits, adjusted, solution_of
 from polhode.processing.network.solve import solve_day
+from polhode.solutions.network.apriori import orbit_model
 from polhode.solutions.simulation.burns import Burn
 from polhode.solutions.simulation.day import simulate_day
 from polhode.solutions.simulation.scenario import Faults
 
 SERIES = SHARED_DATA / "series"
+_PATHS = {}
 _MIDNIGHT = datetime.combine(FIRST_DAY, datetime.min.time())
 
 
@@ -94,13 +101,12 @@ def errors_m(folder, name, satellite):
     return seconds_since(mjd_of(FIRST_DAY), epochs), np.linalg.norm(ours_m - true_m, axis=1)
 
 
-def figures(folder, name, summary, one):
+def figures(summary, one, t_s, error_m):
     """Return the errors of time and size, the minutes lost, and the orbit's errors an hour away and at worst."""
     found = min(
         (entry for entry in summary["manoeuvres"] if entry["satellite"] == one.satellite),
         key=lambda entry: abs(datetime.fromisoformat(entry["epoch"]) - one.time),
     )
-    t_s, error_m = errors_m(folder, name, one.satellite)
     before_m, after_m = np.interp(one.middle_s(mjd_of(FIRST_DAY)) + np.array([-3600, 3600]), t_s, error_m)
     first, last = (datetime.fromisoformat(found[key]) for key in ("lost_from", "lost_to"))
     return {
@@ -113,15 +119,71 @@ def figures(folder, name, summary, one):
     }
 
 
-def show(folder, name, burns, **options):
-    summary = solved(folder, name, **options)
+def planted(tracks, burns, context, apriori):
+    """Add to real tracks what the burns do to the ranges. The simulator's pulses move the a priori orbits."""
+    for one in (one for one in burns if one.satellite in tracks.satellites):
+        path_m, burnt_m = (path[tracks.epoch] for path in _paths_m(one, context, apriori))
+        station_m = tracks.header.approx_position_m
+        own = tracks.satellite == tracks.satellites.index(one.satellite)
+        change_m = own * (_range_m(burnt_m, station_m) - _range_m(path_m, station_m))
+        tracks = replace(tracks, phase_m=tracks.phase_m + change_m, code_m=tracks.code_m + change_m)
+    return tracks
+
+
+def _paths_m(one, context, apriori):
+    """Return Earth-fixed positions and inertial velocities (T, 2, 3), without the burn and with it."""
+    if one not in _PATHS:
+        times_s, each_m_s = one.pulses(context.mjd)
+        forces = context.forces.model_copy(update={"pulse_times_s": tuple(times_s)})
+        model = orbit_model(replace(context, forces=forces), apriori.earth(context), [one.satellite] * 2)
+        parameters = resized(
+            apriori.parameters[[apriori.satellites.index(one.satellite)] * 2], model.estimated.shape[1]
+        )
+        parameters[1, PULSES] = np.tile([0, each_m_s, 0], len(times_s))
+        path = model.propagate(parameters, context.t_s, partials=False)
+        rotation = model.earth.gcrs_from_itrs(context.mjd, context.t_s)
+        _PATHS[one] = np.stack([path.position_m @ rotation, path.velocity_m_s @ rotation], 2).swapaxes(0, 1)
+    return _PATHS[one]
+
+
+def _range_m(state, station_m):
+    delay_s = np.linalg.norm(state[:, 0] - station_m, axis=1, keepdims=True) / SPEED_OF_LIGHT_M_S
+    return np.linalg.norm(state[:, 0] - state[:, 1] * delay_s - station_m, axis=1)
+
+
+def real_day(burns):
+    """Solve 2020-001 with burns in its real data, from a broadcast message that knows nothing of them."""
+    day, job = SHARED_DATA / "2020-001", DayJob(FIRST_DAY, "rapid", load_config())
+    files = scan([day / "inputs", SHARED_DATA / "tables"])
+    context, stations = job.context(files, Timer())[0], files_by_station(files, job.arc)[0]
+    apriori, findings = a_priori_orbits(job, context, files)
+    tracks = [planted(job.tracks(paths), burns, context, apriori) for paths in stations.values()]
+    solution = solution_of(job, adjusted(context, apriori, tracks, findings))
+    ours, code = solution.products.orbits, read_sp3(next((day / "reference" / "code").iterdir()))
+    epochs, own, other = np.intersect1d(ours.epochs, code.epochs, return_indices=True)
+    t_s, errors = seconds_since(context.mjd, epochs), {}
+    for one in burns:
+        path_m, burnt_m = _paths_m(one, context, apriori)[:, np.searchsorted(context.t_s, t_s), 0]
+        true_m = code.position_m[other, code.satellites.index(one.satellite)] + burnt_m - path_m
+        error_m = ours.position_m[own, ours.satellites.index(one.satellite)] - true_m
+        errors[one] = t_s, np.linalg.norm(error_m, axis=1)
+    report("2020-001, against CODE", solution.summary, errors)
+
+
+def report(title, summary, errors):
     split = [entry["satellite"] for entry in summary["manoeuvres"]]
-    print(f"{folder.name}, from {name}: split {split}, left out {list(summary['satellites_rejected'])}")
-    for one in (one for one in burns if one.satellite in split):
-        values = ", ".join(f"{key} {value:.3g}" for key, value in figures(folder, name, summary, one).items())
+    print(f"{title}: split {split}, left out {list(summary['satellites_rejected'])}")
+    for one in (one for one in errors if one.satellite in split):
+        values = ", ".join(f"{key} {value:.3g}" for key, value in figures(summary, one, *errors[one]).items())
         print(
             f"  {one.satellite} {one.time:%H:%M} {one.along_track_m_s:g} m/s in {one.duration_s:g} s: {values}"
         )
+
+
+def show(folder, name, burns, **options):
+    summary = solved(folder, name, **options)
+    errors = {one: errors_m(folder, name, one.satellite) for one in burns}
+    report(f"{folder.name}, from {name}", summary, errors)
     return summary
 
 
@@ -130,6 +192,8 @@ def main():
         fit, found = fit_real(event, others=40)
         texts = [f"{m.satellite} {timedelta(seconds=round(m.t_s))} {m.size_m_s:.3f} m/s" for m in found]
         print(f"{event['satellite']} {event['time']}: {', '.join(texts)}; RMS {1e3 * fit.rms_m[0]:.0f} mm")
+    for burns in (USUAL, EDGES, SMALL):
+        real_day(burns)
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
         for name, burns in {"usual": USUAL, "edges": EDGES, "small": SMALL, "twice": TWICE}.items():

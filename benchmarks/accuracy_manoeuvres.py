@@ -1,4 +1,4 @@
-"""How well orbits are split: at the real manoeuvres of published series, and at simulated burns."""
+"""How well orbits are split: at the real manoeuvres of published series, and at planted and simulated burns."""
 
 import csv
 import tempfile
@@ -123,7 +123,8 @@ def planted(tracks, burns, context, apriori):
     """Add to real tracks what the burns do to the ranges. The simulator's pulses move the a priori orbits."""
     for one in (one for one in burns if one.satellite in tracks.satellites):
         path_m, burnt_m = (path[tracks.epoch] for path in _paths_m(one, context, apriori))
-        station_m = tracks.header.approx_position_m
+        known = context.tables.position(tracks.header.station, tracks.header.approx_position_m)
+        station_m = known.position_m if known else tracks.header.approx_position_m
         own = tracks.satellite == tracks.satellites.index(one.satellite)
         change_m = own * (_range_m(burnt_m, station_m) - _range_m(path_m, station_m))
         tracks = replace(tracks, phase_m=tracks.phase_m + change_m, code_m=tracks.code_m + change_m)
@@ -195,12 +196,9 @@ def main():
     for burns in (USUAL, EDGES, SMALL):
         real_day(burns)
     with tempfile.TemporaryDirectory() as scratch:
-        root = Path(scratch)
-        for name, burns in {"usual": USUAL, "edges": EDGES, "small": SMALL, "twice": TWICE}.items():
-            show(simulated(root / name, burns), "broadcast", burns)
-        quiet = truth(simulated(root / "quiet", (), stations=10, interval_s=300))
-        show(root / "usual", "prediction", USUAL, sp3=quiet, orbit_type="EXT")
-        show(root / "usual", "sp3", USUAL, sp3=truth(root / "usual"))
+        show(simulated(Path(scratch) / "32 simulated stations", USUAL), "broadcast", USUAL)
+        sparse = simulated(Path(scratch) / "12 simulated stations", USUAL, 12, 300)
+        show(sparse, "broadcast", USUAL, interval_s=300)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ from polhode.orbits.integrator import (
     relax,
     variations,
 )
-from polhode.orbits.manoeuvres import KICK, MANOEUVRE_TERMS, OFFSET, Manoeuvre, column_count
+from polhode.orbits.manoeuvres import KICK, MANOEUVRE_TERMS, OFFSET, Manoeuvre, column_count, within
 from polhode.orbits.settings import ECOM_TERMS, OTHER_BLOCKS, ForceSettings
 from polhode.orbits.shadow import sunlight_at_nodes
 from polhode.orbits.vehicles import Vehicle, design_of
@@ -115,6 +115,13 @@ class OrbitModel:
         if tuple(manoeuvres) == self.manoeuvres:
             return self
         return OrbitModel(self.earth, self.arc, self.vehicles, self.settings, manoeuvres)
+
+    def burning(self, t_s: Floats) -> Bools:
+        """Return (T, S): where a manoeuvre is under way, and the path is not the vehicle's."""
+        burning = np.zeros((len(t_s), len(self.vehicles)), bool)
+        for manoeuvre, _, row, _ in self._burns():
+            burning[:, row] |= within(manoeuvre.span_s, t_s)
+        return burning
 
     def of_vehicle(self, row: int) -> "OrbitModel":
         """Return the model of one vehicle, without manoeuvres."""

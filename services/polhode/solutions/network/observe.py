@@ -18,7 +18,6 @@ from polhode.estimation.robust import without_clocks
 from polhode.orbits.attitude import body_axes, steering_of
 from polhode.orbits.dynamics import OrbitModel
 from polhode.orbits.frames import to_itrs
-from polhode.orbits.manoeuvres import within
 from polhode.signals.ground import GroundSite, Modelled, code_position_offset_m, model_station
 from polhode.signals.model import SatelliteStates
 from polhode.signals.observations import CODE, Observations, merge
@@ -112,14 +111,11 @@ def linearise(
 
 def _without_burns(linear: Linearisation) -> Linearisation:
     """Drop the observations of a satellite while it burns. Its passes go on afterwards."""
-    obs, states = linear.observations, linear.states
-    for manoeuvre in linear.orbits.manoeuvres:
-        burning = np.outer(
-            within(manoeuvre.span_s, obs.t_s), np.equal(states.satellites, manoeuvre.satellite)
-        )
-        obs.drop(np.flatnonzero(burning[obs.epoch, obs.satellite]))
-        states = replace(states, usable=states.usable & ~burning)
-    return replace(linear, states=states)
+    if not linear.orbits.manoeuvres:
+        return linear
+    obs, burning = linear.observations, linear.orbits.burning(linear.observations.t_s)
+    obs.drop(np.flatnonzero(burning[obs.epoch, obs.satellite]))
+    return replace(linear, states=replace(linear.states, usable=linear.states.usable & ~burning))
 
 
 def pass_code_misfit_m(obs: Observations) -> Floats:

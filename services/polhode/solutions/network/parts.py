@@ -10,20 +10,22 @@ from polhode.core.findings import Findings, warned
 from polhode.core.geometry import radial_along_cross
 from polhode.core.time import epochs_at, iso_text
 from polhode.orbits.manoeuvres import Manoeuvre, flagged_epochs, within
+from polhode.signals.carry import carried
 from polhode.solutions.network.adjust import Adjustment
 from polhode.solutions.network.context import Context
+from polhode.solutions.network.observe import Linearisation
 
-_WEAK_NETWORK = 3.0  # times the median orbit of its system: where all are poor, a part is not held to more
+# Where the whole network is weak, or the satellite is poorly tracked all day, its records are not held to more.
+_OVER_MEDIAN = 3.0
 
 
 @dataclass(frozen=True)
 class _Burn:
-    """A manoeuvre as solved. `span_s` is lost to it; `weak_parts` hold the span and sigma of others that are."""
+    """A manoeuvre as solved, its satellite's column, and the span that is lost to it."""
 
     manoeuvre: Manoeuvre
     column: int
     span_s: tuple[float, float]
-    weak_parts: dict[str, tuple[float, float, float]]
 
 
 class Parts:
@@ -32,32 +34,29 @@ class Parts:
     def __init__(self, adjustment: Adjustment, t_s: Floats, variance_m2: Floats) -> None:
         self._adjustment, self._t_s, self._variance_m2 = adjustment, t_s, variance_m2
         self._burns = _solved_burns(adjustment)
-        for column in {burn.column for burn in self._burns}:
-            self._judge([burn for burn in self._burns if burn.column == column])
+        self._weak = {burn.column: self._weak_records(burn.column) for burn in self._burns}
 
-    def _judge(self, burns: list[_Burn]) -> None:
-        """Find one satellite's weak parts. Its best part stays, to be judged as a whole orbit is."""
-        names, column = self._adjustment.linear.states.satellites, burns[0].column
-        alike = [name[0] == names[column][0] for name in names] & self._adjustment.in_use.satellites
+    def _weak_records(self, column: int) -> Bools:
+        """Find where a split orbit is too uncertain: in a part that is short, or seen by few stations."""
+        adjustment, sigma_m = self._adjustment, np.sqrt(self._variance_m2)
+        names = adjustment.linear.states.satellites
+        alike = [name[0] == names[column][0] for name in names] & adjustment.in_use.satellites
         alike[column] = True
-        limit_m = max(
-            self._adjustment.context.network.manoeuvres.largest_sigma_m,
-            _WEAK_NETWORK * float(np.median(np.sqrt(self._variance_m2[:, alike].mean(0)))),
-        )
-        spans_s = np.reshape([-np.inf, *(end for burn in burns for end in burn.span_s), np.inf], (-1, 2))
-        parts = [self._variance_m2[within((first, last), self._t_s), column] for first, last in spans_s]
-        sigmas_m = np.array([np.sqrt(part.mean()) if len(part) else np.nan for part in parts])
-        for k in np.flatnonzero(sigmas_m > np.fmax.reduce([limit_m, np.fmin.reduce(sigmas_m)])):
-            burn, side = (burns[k - 1], "after") if k else (burns[0], "before")
-            burn.weak_parts[side] = spans_s[k, 0], spans_s[k, 1], sigmas_m[k]
+        usual_m = max(np.median(sigma_m[:, alike]), np.median(sigma_m[:, column]))
+        limit_m = max(adjustment.context.network.manoeuvres.largest_sigma_m, _OVER_MEDIAN * usual_m)
+        return np.asarray((sigma_m[:, column] > limit_m) & ~self._burning(self._t_s)[:, column])
+
+    def _burning(self, t_s: Floats) -> Bools:
+        burning = np.zeros((len(t_s), self._variance_m2.shape[1]), bool)
+        for burn in self._burns:
+            burning[:, burn.column] |= within(burn.span_s, t_s)
+        return burning
 
     def lost(self, t_s: Floats) -> Bools:
         """Return (T, S): where a satellite has neither position nor clock."""
-        lost = np.zeros((len(t_s), self._variance_m2.shape[1]), bool)
-        for burn in self._burns:
-            lost[:, burn.column] |= within(burn.span_s, t_s)
-            for first_s, last_s, _ in burn.weak_parts.values():
-                lost[:, burn.column] |= (t_s >= first_s) & (t_s <= last_s)
+        lost = self._burning(t_s)
+        for column, weak in self._weak.items():
+            lost[:, column] |= np.interp(t_s, self._t_s, weak) > 0
         return lost
 
     @property
@@ -82,23 +81,30 @@ class Parts:
         )
 
     def account(self, solved: Bools) -> tuple[list[dict[str, Any]], Findings]:
-        """Return the summary's entries, and a warning for each."""
+        """Return the summary's entries, and their warnings."""
         entries, findings = [], Findings()
         for burn in (burn for burn in self._burns if solved[burn.column]):
-            entry = _entry(self._adjustment, burn)
+            entry = _entry(self._adjustment, burn) | {"left_out": self._weak_spans(burn.column)}
             notice = f" (NANU {entry['nanu']})" if entry["nanu"] else ""
             texts = [
                 f"a manoeuvre of {entry['delta_v_m_s']:.3g} m/s at {entry['epoch']}{notice} splits its orbit; "
                 f"it has no orbit or clock from {entry['lost_from']} to {entry['lost_to']}",
                 *(
-                    f"its orbit and clock {side} the manoeuvre are left out: that part is too short or too poorly "
-                    f"tracked, and uncertain by {sigma_m:.2f} m (network.manoeuvres.largest_sigma_m)"
-                    for side, (_, _, sigma_m) in burn.weak_parts.items()
+                    f"its orbit and clock from {first} to {last} are left out: that part of the split orbit is "
+                    "too short, or too poorly tracked, to be determined (network.manoeuvres.largest_sigma_m)"
+                    for first, last in entry["left_out"]
                 ),
             ]
             entries.append(entry)
             findings += warned(*texts, about=entry["satellite"])
         return entries, findings
+
+    def _weak_spans(self, column: int) -> list[list[str]]:
+        """Return the first and last time of each run of weak records."""
+        edges = np.flatnonzero(np.diff(self._weak[column], prepend=False, append=False)).reshape(-1, 2)
+        return [
+            [_time_text(self._adjustment.context, t_s) for t_s in run] for run in self._t_s[edges - [0, 1]]
+        ]
 
 
 def _solved_burns(adjustment: Adjustment) -> list[_Burn]:
@@ -109,28 +115,33 @@ def _solved_burns(adjustment: Adjustment) -> list[_Burn]:
         column = linear.states.satellites.index(assumed.satellite)
         found = assumed.corrected(solved[column, columns])[0]
         span_s = min(assumed.span_s[0], found.t_s), max(assumed.span_s[1], found.t_s)
-        burns.append(_Burn(found, column, span_s, {}))
+        burns.append(_Burn(found, column, span_s))
     return sorted(burns, key=lambda burn: burn.manoeuvre.t_s)
 
 
 def _entry(adjustment: Adjustment, burn: _Burn) -> dict[str, Any]:
     context, linear, manoeuvre = adjustment.context, adjustment.linear, burn.manoeuvre
-    epoch = int(np.abs(context.t_s - manoeuvre.t_s).argmin())
-    axes = radial_along_cross(
-        *(v[epoch, burn.column] for v in (linear.states.position_m, linear.states.velocity_m_s))
-    )
-    rotation = linear.orbits.earth.gcrs_from_itrs(context.mjd, context.t_s[epoch : epoch + 1])[0]
     number, *outage_s = linear.apriori.announced.get(manoeuvre.satellite, (None, 0.0, 0.0))
     return {
         "satellite": manoeuvre.satellite,
         "epoch": _time_text(context, manoeuvre.t_s),
         "delta_v_m_s": round(manoeuvre.size_m_s, 5),
-        "radial_along_cross_m_s": (axes @ (manoeuvre.delta_v_m_s @ rotation)).round(5).tolist(),
+        "radial_along_cross_m_s": (_orbit_axes(linear, burn) @ manoeuvre.delta_v_m_s).round(5).tolist(),
         "lost_from": _time_text(context, burn.span_s[0]),
         "lost_to": _time_text(context, burn.span_s[1]),
-        "parts_left_out": list(burn.weak_parts),
         "nanu": number if outage_s[0] < manoeuvre.t_s < outage_s[1] else None,
     }
+
+
+def _orbit_axes(linear: Linearisation, burn: _Burn) -> Floats:
+    """Return the radial, along-track and cross-track directions at the burn, as rows in the GCRS."""
+    states, t_s, at_s = linear.states, linear.observations.t_s, np.array([burn.manoeuvre.t_s])
+    near = np.abs(t_s - at_s).argmin(), burn.column
+    state = carried(
+        states.position_m[near], states.velocity_m_s[near], states.axes[near], at_s - t_s[near[0]]
+    )
+    rotation = linear.orbits.earth.gcrs_from_itrs(linear.orbits.mjd, at_s)[0]
+    return np.asarray(radial_along_cross(*state[:2])[0] @ rotation.T)
 
 
 def _time_text(context: Context, t_s: float) -> str:

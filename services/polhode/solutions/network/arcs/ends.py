@@ -125,7 +125,8 @@ def _orbits(adjustment: Adjustment, epoch: int, state: Floats, partials: Floats)
     ]
     partials = np.concatenate([partials, *(by_turn for _, by_turn in turns)], -1)
     kinds: tuple[Shared, Shared] = "position", "velocity"
-    for k in np.flatnonzero(adjustment.in_use.satellites & np.isfinite(state).all((0, 2))):
+    coasting = ~adjustment.linear.orbits.burning(adjustment.context.t_s[[epoch]])[0]
+    for k in np.flatnonzero(adjustment.in_use.satellites & coasting & np.isfinite(state).all((0, 2))):
         name = adjustment.linear.states.satellites[k]
         columns = np.concatenate([adjustment.parameters.orbit[k], *(own for own, _ in turns)])
         for part, kind in enumerate(kinds):

@@ -107,7 +107,9 @@ def figures(summary, one, t_s, error_m):
         (entry for entry in summary["manoeuvres"] if entry["satellite"] == one.satellite),
         key=lambda entry: abs(datetime.fromisoformat(entry["epoch"]) - one.time),
     )
-    before_m, after_m = np.interp(one.middle_s(mjd_of(FIRST_DAY)) + np.array([-3600, 3600]), t_s, error_m)
+    before_m, after_m = np.interp(
+        one.middle_s(mjd_of(FIRST_DAY)) + np.array([-3600, 3600]), t_s, error_m, np.nan, np.nan
+    )
     first, last = (datetime.fromisoformat(found[key]) for key in ("lost_from", "lost_to"))
     return {
         "time_s": (datetime.fromisoformat(found["epoch"]) - one.time).total_seconds(),

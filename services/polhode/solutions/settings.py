@@ -47,7 +47,7 @@ class ArcSettings(Settings):
 class ManoeuvreSettings(Settings):
     split: bool = True
     smallest_m_s: float = Field(3e-4, gt=0)
-    largest_sigma_m: float = Field(0.2, gt=0)
+    largest_sigma_m: float = Field(0.3, gt=0)
 
 
 class NetworkSettings(Settings):

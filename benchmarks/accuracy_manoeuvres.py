@@ -13,6 +13,7 @@ from benchmarks.trials import FIRST_DAY
 from polhode.configuration.config import load_config
 from polhode.core.arc import Arc
 from polhode.core.constants import SPEED_OF_LIGHT_M_S
+from polhode.core.geometry import east_north_up, geodetic
 from polhode.core.time import mjd_of, mjd_of_epoch, seconds_since
 from polhode.core.timer import Timer
 from polhode.formats.detect import scan
@@ -25,6 +26,7 @@ from polhode.orbits.settings import ForceSettings
 from polhode.orbits.split_fit import fit_split_orbits
 from polhode.processing.network.day import DayJob, a_priori_orbits, adjusted, solution_of
 from polhode.processing.network.solve import solve_day
+from polhode.signals import troposphere
 from polhode.solutions.network.apriori import orbit_model
 from polhode.solutions.simulation.burns import Burn
 from polhode.solutions.simulation.day import simulate_day
@@ -150,8 +152,15 @@ def _paths_m(one, context, apriori):
 
 
 def _range_m(state, station_m):
+    """The air counts too: by evening a burn has changed the elevation by a tenth of a degree."""
     delay_s = np.linalg.norm(state[:, 0] - station_m, axis=1, keepdims=True) / SPEED_OF_LIGHT_M_S
-    return np.linalg.norm(state[:, 0] - state[:, 1] * delay_s - station_m, axis=1)
+    ray_m, place = state[:, 0] - state[:, 1] * delay_s - station_m, geodetic(station_m)
+    range_m, mjd = np.linalg.norm(ray_m, axis=1), mjd_of(FIRST_DAY)
+    weather, mapping = troposphere.gpt(mjd, *place), troposphere.gmf(mjd, *place)
+    sine = np.clip(ray_m @ east_north_up(station_m)[2] / range_m, 0.02, 1)
+    dry_m = troposphere.zenith_hydrostatic_delay_m(weather.pressure_hpa, place[0], place[2])
+    wet_m = troposphere.zenith_wet_delay_m(weather.temperature_c)
+    return range_m + dry_m * mapping.hydrostatic(sine) + wet_m * mapping.wet(sine)
 
 
 def real_day(burns):

@@ -96,14 +96,15 @@ class Parts:
                 ),
             ]
             entries.append(entry)
-            findings += warned(*texts, about=entry["satellite"])
+            findings += warned(*texts, about=burn.manoeuvre.satellite)
         return entries, findings
 
     def _weak_spans(self, column: int) -> list[list[str]]:
         """Return the first and last time of each run of weak records."""
         edges = np.flatnonzero(np.diff(self._weak[column], prepend=False, append=False)).reshape(-1, 2)
         return [
-            [_time_text(self._adjustment.context, t_s) for t_s in run] for run in self._t_s[edges - [0, 1]]
+            [_time_text(self._adjustment.context, t_s) for t_s in run]
+            for run in self._t_s[edges - np.arange(2)]
         ]
 
 

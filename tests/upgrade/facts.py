@@ -1,10 +1,12 @@
 """What a version offers, as a set of short statements, and what today's code has lost of a release's."""
 
+import math
 import re
 
 REQUIRES = " requires "  # the one kind of statement that breaks a user by being added
 
 _DATA_KEY = re.compile(r"[A-Z]\d{2,3}|.*\.\w+")  # a satellite, a simulated station, or a file's name
+_ROUNDING = 1e-14  # the last bits of a mean depend on the order in which PostgreSQL meets the rows
 _TYPES = {
     bool: "true or false",
     int: "a number",
@@ -56,5 +58,9 @@ def changed_values(where, old, new):
                 yield from changed_values(
                     f"{where}[{number}]", row, new[number] if number < len(new) else None
                 )
-    elif old != new:
+    elif old != new and not _is_rounding(old, new):
         yield f"changed: {where} was {old!r:.100}, and is {new!r:.100}"
+
+
+def _is_rounding(old, new):
+    return isinstance(old, float) and isinstance(new, float) and math.isclose(old, new, rel_tol=_ROUNDING)

@@ -4,6 +4,7 @@ The observations enter once. Constraints that change from round to round (the da
 *late*: they may touch only the parameters that are eliminated last, and add parameters of their own.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from polhode.core.arrays import Floats, Ints
 from polhode.core.errors import PolhodeError
-from polhode.core.threads import parallel_map
+from polhode.core.threads import parallel_map, thread_count
 from polhode.estimation.squares import subtract_squares
 
 SHARED = -1
@@ -93,6 +94,9 @@ class Factor:
 
     def solve(self, right: Floats) -> Floats:
         """Solve the sampled normal equations, for a vector or for each column of a matrix."""
+        return self._solve(right) if right.ndim == 1 else _by_columns(self._solve, right)
+
+    def _solve(self, right: Floats) -> Floats:
         work = np.concatenate([right, np.zeros((self._own_unknowns, *right.shape[1:]))])
         steps = self._steps + self._late_steps
         for step in steps:
@@ -104,7 +108,7 @@ class Factor:
     def error_samples(self, count: int) -> Floats:
         """Return (parameters, count) draws of the formal error. They give any function's sigma cheaply."""
         draws = np.random.default_rng(0).standard_normal((self.parameters + self._own_unknowns, count))
-        return self._substitute_back(draws, self._steps + self._late_steps)
+        return _by_columns(lambda part: self._substitute_back(part, self._steps + self._late_steps), draws)
 
     def late_error_samples(self, count: int) -> Floats:
         """Return the same for the parameters that late constraints may touch. Other rows mean nothing."""
@@ -224,6 +228,12 @@ def _absorb(
     ]
     lower, coupling = eliminate(normal, coupling)
     return lower, places, coupling
+
+
+def _by_columns(function: Callable[[Floats], Floats], matrix: Floats) -> Floats:
+    """Give each thread some columns. Left to thread each small step, the BLAS of numpy and of scipy wait for each other."""
+    parts = np.array_split(matrix, min(thread_count(), matrix.shape[1]), 1)
+    return np.hstack(parallel_map(lambda part: function(np.ascontiguousarray(part)), parts))
 
 
 def _solve_lower(lower: Floats, right: Floats, transposed: int) -> Floats:

@@ -31,12 +31,12 @@ from polhode.solutions.network.settled import FixedAmbiguities, Screened, Settle
 from polhode.solutions.network.small_slips import cut_at_steps
 
 # Tolerances while screening, and before integers are rounded: in formal errors, over all the thousands of parameters.
-_ROUGH, _FOR_FIXING = 3.0, 1.0
+_ROUGH, _FOR_FIXING = 10.0, 1.0
 _FIRST_SIGMA_M = np.array([0.004, 0.5])  # of phase and code at the zenith
 _LEAST_SIGMA_M = np.array([0.001, 0.1])  # keeps the weights of noiseless data finite
 _MOST_FLOAT_ROUNDS, _MOST_FIXING_ROUNDS = 4, 10  # bounds on the time of data that never settle
 _SETTLED_SHARE = 0.03  # of passes newly cut, and of phases newly judged
-_LEAST_GAIN = 0.01  # the share of new fixes that is worth another solution
+_LEAST_GAIN = 0.002  # the share of new fixes that is worth another solution: the last are those of lonely stations
 _BEST_STATION = 0.8  # no station counts as quieter than this times the median: isolated ones only seem so
 
 

@@ -25,6 +25,7 @@ from tests.upgrade.releases import RELEASES, install
 
 _DAY = "2020-01-01"
 _TEXTBOOK = {"rapid": (2000, 102), "final": (4600, 206)}  # the order and rank of each epoch's update
+_TURNS = 2  # of the real day and its baseline, and of the simulated rapid day
 _SCALING = (70, 150, 300, 500)
 _REAL_DAY = SHARED_DATA / "2020-001"
 _REAL_DATA = {
@@ -96,6 +97,11 @@ def solved(data, mode, out, systems=None, python=sys.executable):
     return Run(wall_s, usage.ru_maxrss * 1024 / 1e9, said.count("fixing ambiguities, round"), seconds)
 
 
+def best(runs):
+    """A disturbance only ever adds time, and short jobs feel it most."""
+    return min(runs, key=lambda run: run.wall_s)
+
+
 def judge(what, value, limit):
     print(f"  {what}: {value:.2f} (limit {limit:g}){'' if value <= limit else '  MISSED'}", flush=True)
 
@@ -113,9 +119,11 @@ def real(folder):
     warm_up(folder, release)
     unpacking_s = hatanaka_s(_REAL_DAY / "inputs")
     for mode, limit in (("rapid", 0.75), ("final", 0.6)):
-        before, run = (
-            solved(_REAL_DATA[mode], mode, out, python=python) for python in (release, sys.executable)
-        )
+        turns = [
+            [solved(_REAL_DATA[mode], mode, out, python=python) for python in (release, sys.executable)]
+            for _ in range(_TURNS)
+        ]
+        before, run = map(best, zip(*turns, strict=True))
         print(f"real 2020-001, {mode}: {run}\n  the release: {before}")
         judge("over the release", run.wall_s / before.wall_s, limit)
         print(
@@ -126,18 +134,18 @@ def real(folder):
     judge("over the release with GR", run.wall_s / before.wall_s, 1.6)
 
 
-def simulated_run(day, inputs, stations, systems, mode):
-    run = solved([inputs], mode, day / "products", systems)
+def simulated_run(day, inputs, stations, systems, mode, turns=1):
+    run = best(solved([inputs], mode, day / "products", systems) for _ in range(turns))
     predicted_gb = memory_needed_bytes(stations, systems, Arc.of_day(0), Quantities()) / 1e9
     print(f"simulated, {stations} stations, {systems}: {run} (predicted {predicted_gb:.1f})")
     judge("GPS orbits from the truth, mm", against_truth(day / "products", day / "truth")["G_orbit_mm"], 15)
     return run
 
 
-def against_textbook(folder, stations, systems, mode, limit, limit_gb):
+def against_textbook(folder, stations, systems, mode, limit, limit_gb, turns=1):
     day = simulated(folder, stations, systems)
     before_s = textbook_s(mode)
-    run = simulated_run(day, day / "inputs", stations, systems, mode)
+    run = simulated_run(day, day / "inputs", stations, systems, mode, turns)
     baseline_s = (before_s + textbook_s(mode)) / 2
     judge(f"over the {mode} textbook's {baseline_s:.1f} s", run.wall_s / baseline_s, limit)
     judge("GB", run.peak_gb, limit_gb)
@@ -152,7 +160,7 @@ def scaling(folder):
 
 _JOBS = {
     "real": real,
-    "rapid": lambda folder: against_textbook(folder, 70, "G", "rapid", 1.0, 1.5),
+    "rapid": lambda folder: against_textbook(folder, 70, "G", "rapid", 1.0, 1.5, _TURNS),
     "final": lambda folder: against_textbook(folder, 150, "GR", "final", 0.7, 6),
     "scaling": scaling,
     "systems": lambda folder: against_textbook(folder, 150, "GREC", "final", 3.0, 16),

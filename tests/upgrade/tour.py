@@ -82,8 +82,7 @@ def _commands(world, files, out):
         "ppp": ["ppp", files["obs"], *data, f"--out={out / 'ppp'}"],
         "qc": ["qc", files["obs"], data[0], f"--out={out / 'qc'}"],
         "simulate": ["simulate", day, "--stations=1", "--interval=900", f"--out={out / 'simulate'}"],
-        # The file has no GLONASS, so asking for it brings out a warning.
-        "spp": ["spp", files["obs"], data[0], f"--out={out / 'spp'}", "--set=positioning.systems=GR"],
+        "spp": ["spp", files["obs"], data[0], f"--out={out / 'spp'}"],
         "stack": ["stack", files["SOL"], f"--out={out / 'stack'}"],
         "strategy": ["strategy"],
     }

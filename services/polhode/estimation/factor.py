@@ -231,7 +231,7 @@ def _absorb(
 
 
 def _by_columns(function: Callable[[Floats], Floats], matrix: Floats) -> Floats:
-    """Give each thread some columns. Left to thread each small step, the BLAS of numpy and of scipy wait for each other."""
+    """Give each thread some columns. Within small steps, the threads of numpy and scipy wait for each other."""
     parts = np.array_split(matrix, min(thread_count(), matrix.shape[1]), 1)
     return np.hstack(parallel_map(lambda part: function(np.ascontiguousarray(part)), parts))
 

@@ -29,6 +29,8 @@ from polhode.solutions.positioning.sky import local_offset_m
 from polhode.solutions.positioning.spp import CodePositions, solve_spp
 from polhode.solutions.positioning_settings import PositioningSettings
 
+_USUALLY_TRACKED = "GR"  # where no systems were asked for, a file without the others is worth no warning
+
 
 @dataclass(frozen=True)
 class SppResult:
@@ -66,12 +68,12 @@ def run_spp(
     centre_m = solution.position_m[solved].mean(0)
     scatter_m = local_offset_m(solution.position_m[solved], centre_m).std(0)
     systems = {}
-    # By default spp takes whatever the file has, so only a system that was asked for can be missing from it.
     asked = "positioning.systems" in config.typed or settings.systems != PositioningSettings().systems
+    expected = settings.systems if asked else _USUALLY_TRACKED
     for letter in settings.systems:
         own = [name[0] == letter for name in obs.satellites]
         systems[letter] = {"read": int(obs.observed()[:, own].sum()), "used": int(used[:, own].sum())}
-        if not systems[letter]["used"] and (systems[letter]["read"] or asked):
+        if not systems[letter]["used"] and (systems[letter]["read"] or letter in expected):
             warnings.append(report.nothing_used(letter, systems[letter]["read"]))
     summary = {
         "station": obs.header.station,

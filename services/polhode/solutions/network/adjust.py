@@ -36,7 +36,9 @@ _FIRST_SIGMA_M = np.array([0.004, 0.5])  # of phase and code at the zenith
 _LEAST_SIGMA_M = np.array([0.001, 0.1])  # keeps the weights of noiseless data finite
 _MOST_FLOAT_ROUNDS, _MOST_FIXING_ROUNDS = 4, 10  # bounds on the time of data that never settle
 _SETTLED_SHARE = 0.03  # of passes newly cut, and of phases newly judged
-_LEAST_GAIN = 0.002  # the share of new fixes that is worth another solution: the last are those of lonely stations
+# Another solution is worth its time for this share of new fixes, if they are at least so many. The share is small,
+# since dense parts of a network have most of the fixes, and lonely stations have the last.
+_LEAST_GAIN, _LEAST_NEW = 0.002, 40
 _BEST_STATION = 0.8  # no station counts as quieter than this times the median: isolated ones only seem so
 
 
@@ -196,7 +198,8 @@ class Adjustment:
         changed = self.datum.update(self.estimate, self.in_use.stations)
         for number in range(1, _MOST_FIXING_ROUNDS + 1):
             errors_m = self.estimate.factor.late_error_samples(fixer.draws)
-            gained = fixer.extend(self.estimate.parameters, errors_m, 0.0 if changed else _LEAST_GAIN)
+            least = max(_LEAST_GAIN, _LEAST_NEW / max(len(fixer.fixes.cycles), 1))
+            gained = fixer.extend(self.estimate.parameters, errors_m, 0.0 if changed else least)
             if not gained and not changed:
                 break
             self._ties = tie_passes(fixer.constraint(), self.parameters.count(self.obs))

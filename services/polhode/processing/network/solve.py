@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from polhode.configuration.config import Config, load_config
-from polhode.configuration.modes import DAY_H, day_and_hour, mode_named
+from polhode.configuration.modes import DAY_H, LONGEST_ARC_DAYS, day_and_hour, mode_named
 from polhode.core.errors import PolhodeError
 from polhode.core.findings import Findings, stations_left_out, warned
 from polhode.core.threads import started_map
@@ -29,7 +29,6 @@ from polhode.solutions.network.arcs.own_day import OwnDay, own_day
 from polhode.solutions.network.context import Context
 from polhode.solutions.network.stations import require_enough
 
-_MOST_DAYS = 9  # further days change nothing, so a longer arc is a slip of the hand
 _LEAST_EARLIER_H = 3  # fewer are not worth a second solution
 _EARLIER_INTERVAL_S = 300.0  # enough for orbits, and far cheaper than the clocks' 30 s
 _Progress = Callable[[str], None]
@@ -121,8 +120,8 @@ def _with_earlier_window(job: DayJob, context: Context, files: Files) -> tuple[C
 def _other_days(job: DayJob, first: date, last: date) -> list[date]:
     if not first <= job.day <= last:
         raise PolhodeError(f"the arc from {first} to {last} does not hold the day {job.day}")
-    if (last - first).days >= _MOST_DAYS:
-        raise PolhodeError(f"the arc from {first} to {last} is too long: it may have {_MOST_DAYS} days")
+    if (last - first).days >= LONGEST_ARC_DAYS:
+        raise PolhodeError(f"the arc from {first} to {last} is too long: it may have {LONGEST_ARC_DAYS} days")
     days = (first + timedelta(number) for number in range((last - first).days + 1))
     return [day for day in days if day != job.day]
 

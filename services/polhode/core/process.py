@@ -5,9 +5,14 @@ import ctypes
 import gc
 import os
 import sys
+import threading
 from contextlib import suppress
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -3, -4, -8  # options of glibc's mallopt
+_MADV_HUGEPAGE, _MADV_POPULATE_WRITE = 14, 23  # Linux's; the second since 5.14
+_HUGE_PAGE_BYTES = 2**21
+# The heap that is given huge pages stays below the trim threshold. Even a small network fills the warmed part.
+_HEAP_BYTES, _WARMED_BYTES = 880 * 2**20, 320 * 2**20
 
 
 def tune_process() -> None:
@@ -26,6 +31,30 @@ def tune_process() -> None:
 def keep_all_freed_memory() -> None:
     """Let arrays of any size and thread reuse one heap. It shrinks little, so this suits a process with one job."""
     _set_malloc({_M_MMAP_MAX: 0, _M_TRIM_THRESHOLD: 2**30, _M_ARENA_MAX: 1})
+    if sys.platform == "linux":
+        with suppress(AttributeError, OSError):
+            _prepare_heap(ctypes.CDLL(None))
+
+
+def _prepare_heap(libc: ctypes.CDLL) -> None:
+    """Grow the heap at once, in huge pages, and fault its start in on a core that the imports leave idle.
+
+    Neither advice changes any content, so it does no harm that the memory is in use meanwhile.
+    """
+    libc.malloc.restype, libc.malloc.argtypes = ctypes.c_void_p, [ctypes.c_size_t]
+    libc.free.argtypes = [ctypes.c_void_p]
+    libc.madvise.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int]
+    if not (block := libc.malloc(_HEAP_BYTES)):
+        return
+    first = block - block % _HUGE_PAGE_BYTES + _HUGE_PAGE_BYTES
+    libc.madvise(first, _HEAP_BYTES - _HUGE_PAGE_BYTES, _MADV_HUGEPAGE)
+    libc.free(block)
+
+    def warm() -> None:
+        for page in range(first, first + _WARMED_BYTES, _HUGE_PAGE_BYTES):
+            libc.madvise(page, _HUGE_PAGE_BYTES, _MADV_POPULATE_WRITE)
+
+    threading.Thread(target=warm, daemon=True).start()
 
 
 def _set_malloc(options: dict[int, int]) -> None:

@@ -22,6 +22,7 @@ from polhode.cli.options import (
     print_warnings,
     progress,
 )
+from polhode.core.process import keep_all_freed_memory
 
 
 def register(app: typer.Typer) -> None:
@@ -59,11 +60,10 @@ def solve(
     """
     day, _ = day_or_window(str(mode), day, end)
 
-    from polhode.core.process import keep_all_freed_memory
+    keep_all_freed_memory()  # before the imports, which it works beside
     from polhode.processing.network.solve import solve_day, solve_window
     from polhode.processing.report.page import REPORT
 
-    keep_all_freed_memory()
     settings = config_from(config, overrides).as_typed(overrides)
     with progress() as step:
         if end is None:

@@ -61,7 +61,7 @@ accuracy-all: accuracy ## The same, and every other accuracy figure of the manua
 
 bench: install ## Time whole days, reading and positioning against their baselines
 	$(BIN)/python -m benchmarks.speed real rapid final scaling systems
-	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.reading --epochs 300
 	$(BIN)/python -m benchmarks.ppp
 	$(BIN)/python -m benchmarks.first_run
 
